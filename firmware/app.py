@@ -8,7 +8,7 @@ from time import ticks_add, ticks_diff, ticks_ms
 from firmware.bms import Bms
 from firmware.compat import Any, borrow, const, load
 from firmware.config.values import SettingError
-from firmware.control import LONGEST_STEP_MS, PERIOD_MS
+from firmware.control import PERIOD_MS
 from firmware.drive.switchboard import Switchboard
 from firmware.link.console import Console
 from firmware.link.desk import Desk
@@ -26,7 +26,7 @@ _CONSOLE_IDLE_MS = const(20)
 class App:
     def __init__(self) -> None:
         self.store = Store()
-        self._recorder = Recorder(self.store)
+        self.recorder = Recorder(self.store)
         self.bms: Bms | None = None
         self.problem = "starting"  # why the outputs are held safe; empty while controlling
         self.wants_restart = False
@@ -57,39 +57,17 @@ class App:
         print(f'evencell {self.problem}; outputs are off. Try bms("status"). Ctrl-D starts it.')
 
     def _log(self, kind: str) -> None:
-        """A boot or a stop, while the outputs are off."""
-        recorder = self._recorder
         try:
             gc.collect()
-            if kind == "boot":
-                recorder.add(kind, borrow("lib.reset_cause", "reset_cause")(sys.platform), {})
-            else:
-                borrow("lib.reset_cause", "mark_stop")(sys.platform)
-                if self.bms:
-                    recorder.watch(self.bms.controller)
-                name = "crash" if self.problem.startswith("crash") else "ctrl_c"
-                recorder.add(kind, name, {"reason": self.problem[:120]})
-            recorder.write(True)
+            borrow("firmware.idle", "log_" + kind)(self)
         except Exception as error:
             sys.print_exception(error)
 
     def diagnose(self, line: str = "help") -> None:
         """A console command, for the REPL."""
         if self.bms and self.stopped:
-            self._look_again(self.bms)
+            borrow("firmware.idle", "look_again")(self.bms)
         print(self._desk.as_text(self._desk.run(line)))
-
-    def _look_again(self, bms: Bms) -> None:
-        """With the outputs off, looking is harmless, and old voltages would mislead."""
-        controller = bms.controller
-        try:
-            scanner = Scanner(bms.settings, controller.reading)
-            scanner.scan_cells()
-            scanner.scan_others()
-            controller.converter.convert(LONGEST_STEP_MS)
-        except Exception as error:  # the sensing may be what crashed
-            controller.reading.valid = 0
-            print("cannot measure: " + repr(error))
 
     async def _main(self) -> None:
         self._log("boot")
@@ -125,7 +103,7 @@ class App:
         self.bms = self._switchboard = None
         gc.collect()
         try:
-            self.bms = Bms(self.store, self._recorder)
+            self.bms = Bms(self.store, self.recorder)
         except (SettingError, StoreError) as error:
             self.problem = str(error)
             return

@@ -6,8 +6,8 @@ change nothing, and a viper function runs as plain Python on the same arrays.
 A `ptr32` load is sign-extended on a 32-bit chip but not on a 64-bit host, so arrays that viper
 reads hold no negative numbers. Pointers are unchecked: a loop's bound must come with its array.
 
-`@micropython.native` is for a function of the step whose locals and stack pass 11 words: as
-bytecode it would search the heap for its frame at every call. It costs memory and line numbers.
+A function of the step keeps its locals and stack within 11 words. A larger frame is sought on the
+heap at every call, and `@micropython.native`, which avoids that, takes five times the memory.
 `a, b = x, y` builds a tuple if it has brackets or over three items.
 """
 
@@ -59,6 +59,11 @@ def ints_of(values: Iterable[int]) -> Ints:
     return array("i", values)
 
 
+def floats(count: int, value: float = 0) -> "array[float]":
+    """Single precision, as on a board, where each float of a list would take 20 bytes."""
+    return array("f", [value] * count)
+
+
 @micropython.viper
 def copy_ints(target: ptr32, source: ptr32, count: int) -> object:
     for at in range(count):
@@ -70,11 +75,25 @@ def load(module: str, name: str) -> Any:
     return getattr(__import__(module, None, None, (name,)), name)
 
 
+class Loan:
+    """Modules first imported inside `with Loan():` are forgotten after it.
+
+    A board gets their memory back once nothing of theirs is in use. Only their names stay.
+    """
+
+    def __enter__(self) -> None:
+        self._before = list(sys.modules) if sys.implementation.name == "micropython" else []
+
+    def __exit__(self, *args: object) -> None:
+        for module in list(sys.modules) if self._before else ():
+            if module not in self._before:
+                words = module.rsplit(".", 1)
+                del sys.modules[module]
+                if words[0] in self._before:
+                    delattr(sys.modules[words[0]], words[1])
+
+
 def borrow(module: str, name: str) -> Any:
-    """Like `load`, but a board gets the module's memory back once `name` is let go."""
-    value = load(module, name)
-    if sys.implementation.name == "micropython":
-        package, leaf = module.rsplit(".", 1)
-        del sys.modules[module]
-        delattr(sys.modules[package], leaf)
-    return value
+    """Like `load`, but on loan."""
+    with Loan():
+        return load(module, name)

@@ -1,8 +1,9 @@
 """The control step: reading -> estimate -> protection -> methods -> outputs."""
 
 from firmware.charge.session import Session
-from firmware.compat import Any, const, load, micropython
+from firmware.compat import Any, const, load
 from firmware.config.settings import Settings
+from firmware.config.values import is_plain
 from firmware.drive.grant import Grantor
 from firmware.method import Context, Method
 from firmware.protect.switches import SwitchWatch
@@ -14,15 +15,6 @@ from firmware.sense.reading import Reading
 PERIOD_MS = const(100)
 LONGEST_STEP_MS = const(60_000)  # the integer arithmetic is sized for this
 _CHECKPOINT_MS = const(1_800_000)
-
-
-def _is_sound(value: Any, depth: int = 8) -> bool:
-    """NaN or a huge number would load without complaint, and crash a task at every boot."""
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, (list, tuple)):
-        return depth > 0 and all(_is_sound(item, depth - 1) for item in value)
-    return not isinstance(value, (int, float)) or -1e13 < value < 1e13
 
 
 class Controller:
@@ -65,25 +57,29 @@ class Controller:
         self._window = context.estimate.window
         self._unsaved_ms = 0
 
-    @micropython.native
     def step(self, elapsed_ms: int) -> None:
         """Integers only, and no allocation."""
         if elapsed_ms > LONGEST_STEP_MS:
             elapsed_ms = LONGEST_STEP_MS
-        context = self.context
         for observe in self._observers:
             observe(elapsed_ms)
-        charge, requests = context.charge, context.requests
-        charge.held_open = requests.keep_charge_open
-        outputs = self.outputs
-        charge.was_fed = outputs.charge_limit_permille > 0
-        requests.clear()
+        self._ask_afresh()
         for method in self._steps:
             method.step(elapsed_ms)
         self._grantor.step(elapsed_ms)
+        self._note_outputs(elapsed_ms)
+
+    def _ask_afresh(self) -> None:
+        charge, requests = self.context.charge, self.context.requests
+        charge.held_open = requests.keep_charge_open
+        charge.was_fed = self.outputs.charge_limit_permille > 0
+        requests.clear()
+
+    def _note_outputs(self, elapsed_ms: int) -> None:
+        context, outputs = self.context, self.outputs
         closed = outputs.charge
         loaded = outputs.discharge or outputs.precharge
-        self._window.switches = closed | loaded << 1 | (closed and charge.open) << 2
+        self._window.switches = closed | loaded << 1 | (closed and context.charge.open) << 2
         self._unsaved_ms += elapsed_ms
         if self._unsaved_ms >= _CHECKPOINT_MS:
             self._unsaved_ms = 0
@@ -119,7 +115,8 @@ class Controller:
         return parts
 
     def load(self, parts: dict[str, Any]) -> None:
-        if not _is_sound(parts):
+        # NaN or a huge number would load without complaint, and crash a task at every boot.
+        if not is_plain(parts, 8, 1e13):
             raise ValueError
         owners: dict[str, Any] = {"estimate": self.context.estimate, "faults": self.context.faults}
         owners.update(self.methods)

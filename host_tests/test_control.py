@@ -69,6 +69,23 @@ def test_tripping_and_recovering_allocate_nothing(tmp_path):
     assert sum(found["cleared_s"] is not None for found in result["faults"]) >= 7
 
 
+def test_no_frame_of_the_step_is_sought_on_the_heap(tmp_path):
+    """Under a lock such a frame goes on the stack instead, so this counts what is handed out."""
+    counting = LOCKED_RUN.replace("micropython.heap_lock()", "before = micropython.mem_total()")
+    counting = counting.replace(
+        "micropython.heap_unlock()", "assert micropython.mem_total() == before"
+    )
+    plan = make_plan({
+        "pack": pack(cells=16, soc_pct=[85, 88] * 8),
+        "settings": {"charger_limit_ma": 900},
+        "source": {"obeys_limit": True},
+        "step": [CHARGE, discharge(9000, 0.05), fault("open_wire", cell=2), rest(0.01)],
+    })  # fmt: skip
+    count, result = json.loads(on_micropython(counting, json.dumps(plan), tmp_path / "flash"))
+    assert count > 500
+    assert result["steps"][0]["ended"] == "full"
+
+
 def test_the_lock_would_notice(tmp_path):
     leaky = LOCKED_RUN.replace("    try:\n", "    try:\n        [elapsed_ms]\n")
     plan = json.dumps(make_plan({"pack": pack(), "step": [rest(0.01)]}))
@@ -83,3 +100,11 @@ def test_a_method_that_is_not_configured_is_not_imported(tmp_path):
     assert "firmware.charge.full" in modules
     assert "firmware.balance" not in modules
     assert "heater" not in modules
+    for on_loan in (
+        "config.kinds",
+        "config.rules",
+        "config.methods",
+        "protect.table",
+        "sense.trim",
+    ):
+        assert "firmware." + on_loan not in modules

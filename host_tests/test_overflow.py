@@ -15,10 +15,11 @@ import pytest
 import firmware
 from evencell.emulator import bench_trace
 from firmware.config.settings import Settings
+from firmware.config.trim_record import CHANNELS
 from firmware.control import LONGEST_STEP_MS, PERIOD_MS, Controller
 from firmware.drive.pulse_timing import BURST_MS
-from firmware.protect.row import ALL
-from firmware.sense.calibration import CHANNELS, Calibration
+from firmware.protect import ALL
+from firmware.sense.calibration import Calibration
 from support import CHARGE, pack, rest, simulate
 
 FIRMWARE = Path(firmware.__file__).parent
@@ -166,7 +167,7 @@ def checks(monkeypatch, recompiled):
         if checked := recompiled[0].get(place(function.__code__)):
             monkeypatch.setattr(function, "__code__", checked)
     plain_step = Controller.step
-    assert "_checks" in plain_step.__code__.co_names
+    assert "_checks" in Controller._note_outputs.__code__.co_names
 
     def step(controller, elapsed_ms):
         checks.stepping = True

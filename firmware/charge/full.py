@@ -58,7 +58,6 @@ class FullCharge(Method):
         self._stalled_ms = 0
         self._stalled_over_mv = 0
 
-    @micropython.native
     def step(self, elapsed_ms: int) -> None:
         context = self.context
         charge = context.charge
@@ -68,26 +67,29 @@ class FullCharge(Method):
             return
         if self._number != charge.number:
             self._begin(charge.number)
-        reading = context.reading
-        if reading.valid & CELLS_OK:
-            stage, stage_ms, most_ms = self._stage, self._stage_ms + elapsed_ms, self._hold_limit_ms
-            self._stage_ms = stage_ms if stage_ms < most_ms else most_ms
-            if charge.topped_ms:
-                charge.topped_ms += elapsed_ms
-            over_mv = most_over(reading.cell_mv, self._ceiling_mv, self._cells)
-            if stage == "pause":
-                self._pause(over_mv)
-            elif charge.series_off:
-                self._stop_feeding(over_mv)
-            elif stage == "pulse":
-                self._pulse(over_mv)
-            else:
-                self._bulk(over_mv, elapsed_ms)
+        if context.reading.valid & CELLS_OK:
+            self._run_stage(elapsed_ms)
         if charge.running:
             requests = context.requests
             charge.stage = stage = self._stage
             requests.charge = stage != "pause" or self._obeys
             requests.charge_limit_ma = 0 if stage == "pause" else self._limit_ma
+
+    def _run_stage(self, elapsed_ms: int) -> None:
+        charge, stage = self.context.charge, self._stage
+        if self._stage_ms < self._hold_limit_ms:
+            self._stage_ms += elapsed_ms
+        if charge.topped_ms:
+            charge.topped_ms += elapsed_ms
+        over_mv = most_over(self.context.reading.cell_mv, self._ceiling_mv, self._cells)
+        if stage == "pause":
+            self._pause(over_mv)
+        elif charge.series_off:
+            self._stop_feeding(over_mv)
+        elif stage == "pulse":
+            self._pulse(over_mv)
+        else:
+            self._bulk(over_mv, elapsed_ms)
 
     def _begin(self, number: int) -> None:
         self._number = number
@@ -161,47 +163,43 @@ class FullCharge(Method):
         self.context.charge.source_spent = fall_mv <= _STALL_MV and at_its_voltage and not told
         self._fed_ms = 0
 
-    @micropython.native
     def _judge(self, over_mv: int) -> None:
-        context = self.context
-        charge, steady_uv = context.charge, context.reading.steady_uv
-        lead_mv = most_over(steady_uv, self._limit_uv, self._cells) // 1000
-        lag_mv = most_over(self._limit_uv, steady_uv, self._cells) // 1000
-        if charge.held_open:
-            # Room is being made, so wait until a pulse would be worth while.
-            blocked = over_mv + self._jump_mv >= 0
-            if not blocked:
-                self._cut_short = False
-        else:
-            blocked = self._cut_short or charge.source_spent
+        context, charge = self.context, self.context.charge
+        lag_mv = most_over(self._limit_uv, context.reading.steady_uv, self._cells) // 1000
         # Cells sink as they settle. Chasing the last millivolts would never end.
         behind = lag_mv > (self._level_mv if charge.topped_ms else 0)
-        can_go_on = (
-            behind
-            and not (blocked or charge.series_off)
-            and not self._leader_is_full(lead_mv, over_mv)
-        )
         if charge.topped_ms > self._hold_limit_ms:
             context.faults.report("hold_timeout", context.reading.low_cell)
             self._finish()
-        elif can_go_on and not (self._near_top or charge.source_spent or charge.topped_ms):
-            self._enter("bulk")
-        elif can_go_on:
-            self._rested_over_mv = over_mv
-            gap_ms = min(lag_mv, -over_mv) * _PULSE_MS_PER_MV
-            self._pulse_ms = max(self._dwell_ms, min(gap_ms, _LONGEST_PULSE_MS))
-            if charge.topped_ms:
-                self._pulse_ms = self._dwell_ms
-            self._enter("pulse")
+        elif self._can_take_more(over_mv) and behind:
+            self._feed_again(over_mv, lag_mv)
         elif not charge.topped_ms:
             charge.topped_ms = 1
         elif charge.doubt_uv <= self._level_mv * 500 and not charge.held_open:
             context.faults.withdraw("hold_timeout")
             self._finish()
 
-    def _leader_is_full(self, lead_mv: int, over_mv: int) -> bool:
-        """The highest cell rests past its limit, or so near its ceiling that no pulse fits."""
-        return lead_mv >= self._level_mv or over_mv >= -self._level_mv
+    def _can_take_more(self, over_mv: int) -> bool:
+        charge = self.context.charge
+        if charge.held_open:
+            if over_mv + self._jump_mv >= 0:
+                return False  # room is being made, so wait until a pulse would be worth while
+            self._cut_short = False
+        elif self._cut_short or charge.source_spent:
+            return False
+        # The highest cell must not rest past its limit, or so near its ceiling that no pulse fits.
+        lead_mv = most_over(self.context.reading.steady_uv, self._limit_uv, self._cells) // 1000
+        return not charge.series_off and lead_mv < self._level_mv and over_mv < -self._level_mv
+
+    def _feed_again(self, over_mv: int, lag_mv: int) -> None:
+        charge = self.context.charge
+        if not (self._near_top or charge.source_spent or charge.topped_ms):
+            self._enter("bulk")
+            return
+        self._rested_over_mv = over_mv
+        gap_ms = 0 if charge.topped_ms else min(lag_mv, -over_mv) * _PULSE_MS_PER_MV
+        self._pulse_ms = max(min(gap_ms, _LONGEST_PULSE_MS), self._dwell_ms)
+        self._enter("pulse")
 
     def _finish(self) -> None:
         self.context.estimate.mark_charged()

@@ -2,7 +2,7 @@
 
 from firmware.compat import const
 from firmware.method import Context, Method
-from firmware.protect.row import HEAT
+from firmware.protect import HEAT
 from firmware.sense.reading import PROBES_OK
 
 _HYSTERESIS_DC = const(20)

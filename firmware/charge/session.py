@@ -3,7 +3,7 @@
 from firmware.charge.detect import ChargerDetector
 from firmware.compat import const
 from firmware.method import Context, Method
-from firmware.protect.row import CHARGE
+from firmware.protect import CHARGE
 
 _BLOCKED_LIMIT_MS = const(600_000)
 _RECHARGE_GAP_BP = const(500)

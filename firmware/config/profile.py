@@ -5,7 +5,8 @@ A profile only describes the cell: every limit stays the chemistry's.
 
 from firmware.compat import Any
 from firmware.config.chemistries import CHEMISTRIES, Chemistry, load_chemistry
-from firmware.config.values import Name, Number, SettingError, is_text, shown, suggestion
+from firmware.config.kinds import Name, Number, is_text, suggestion
+from firmware.config.values import SettingError, shown
 
 FORMAT = 1
 MAX_POINTS = 64

@@ -2,7 +2,7 @@
 
 from firmware.boards import BOARDS
 from firmware.config.chemistries import CHEMISTRIES
-from firmware.config.values import Choice, Kind, Name, Number
+from firmware.config.kinds import Choice, Kind, Name, Number
 
 REQUIRED: dict[str, Kind] = {
     "board": Choice(BOARDS),

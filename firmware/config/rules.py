@@ -1,6 +1,7 @@
 """Rules that tie settings to each other and to the board."""
 
-from firmware.compat import Any, borrow
+from firmware.boards.pin_rules import problems
+from firmware.compat import Any
 from firmware.config.methods import settings_of
 from firmware.config.values import SettingError
 
@@ -23,6 +24,7 @@ def apply(settings: Any) -> None:
     _fit_modules(settings)
     _fit_current(settings)
     _fit_charge_voltages(settings)
+    _fit_bleeding(settings)
     _fit_inverter(settings)
     for lower, upper, gap in _ORDER:
         is_voltage = lower.endswith("_mv")
@@ -57,7 +59,7 @@ def _require_gap(settings: Any, lower: str, upper: str, gap: int) -> None:
 
 def _fit_board(settings: Any) -> None:
     board = settings.hardware
-    for problem in borrow("firmware.boards.pin_rules", "problems")(board):
+    for problem in problems(board):
         raise SettingError("board", f"{board.name} has a bad pin map: {problem}")
     if settings.cells > board.max_cells:
         raise SettingError("cells", f"{board.name} takes at most {board.max_cells}")
@@ -95,6 +97,12 @@ def _fit_modules(settings: Any) -> None:
     for name in ("inductive", "top_up"):
         if name in settings.balance:
             raise SettingError("balance", f"the {name} hardware is built for single cells")
+
+
+def _fit_bleeding(settings: Any) -> None:
+    """The duty for C/20. With more, a cell that is being compared would sag and be chased."""
+    permille = 50 * settings.capacity_mah * settings.bleed_ohm / settings.full_mv[0]
+    settings.gentle_permille = min(1000, int(permille))
 
 
 def _fit_current(settings: Any) -> None:

@@ -1,15 +1,22 @@
 """Every optional setting, with its kind and default. docs/settings.md says what each one means."""
 
 from firmware.compat import Any
-from firmware.config.methods import settings_of
-from firmware.config.values import Choice, Flag, Kind, Number, PerCell, Several
+from firmware.config.kinds import Choice, Flag, Kind, Number, PerCell, Several
+from firmware.config.methods import optional_of
 from firmware.registry import BALANCE_NAMES, CHARGE_NAMES
 
 MAX_CURRENT_MA = 500_000
 
 
 def optional(settings: Any) -> dict[str, tuple[Kind, Any]]:
-    """Setting: (kind, default). Only the required settings are known by now."""
+    """Setting: (kind, default)."""
+    table = common(settings)
+    table.update(optional_of(settings, CHARGE_NAMES + BALANCE_NAMES))
+    return table
+
+
+def common(settings: Any) -> dict[str, tuple[Kind, Any]]:
+    """Those that belong to no method. Only the required settings are known by now."""
     board, chemistry = settings.hardware, settings.cell
     cells, capacity_mah = settings.cells, settings.capacity_mah
     can_fill = not chemistry.why_never_full
@@ -45,6 +52,4 @@ def optional(settings: Any) -> dict[str, tuple[Kind, Any]]:
     for key, (low, default, high) in chemistry.limits.items():
         number = Number(low, high, why="the safe range for " + chemistry.name)
         table[key] = (PerCell(number, cells) if key in ("full_mv", "limit_mv") else number, default)
-    for name in CHARGE_NAMES + BALANCE_NAMES:
-        table.update(settings_of(name).optional(settings))
     return table

@@ -6,10 +6,8 @@ from machine import Pin
 
 from firmware.compat import const, load
 from firmware.config.settings import Settings
-from firmware.drive.bypass import LatchedBypass, PwmBypass
 from firmware.drive.outputs import Outputs
 from firmware.sense.reading import Reading
-from lib.duty_pin import DutyPin
 
 _LIMIT_PWM_HZ = const(10_000)
 
@@ -44,10 +42,11 @@ class Switchboard:
             self._heater = Pin(board.heater_pin, Pin.OUT, value=0)
         self._limit = None
         if settings.charger_limit_ma and board.charge_limit_pin is not None:
-            self._limit = DutyPin(board.charge_limit_pin, _LIMIT_PWM_HZ)
-        self._bypass = (
-            PwmBypass(board, settings.cells) if board.bypass_pins else LatchedBypass(board, latch)
-        )
+            self._limit = load("lib.duty_pin", "DutyPin")(board.charge_limit_pin, _LIMIT_PWM_HZ)
+        if board.bypass_pins:
+            self._bypass = load("firmware.drive.pwm_bypass", "PwmBypass")(board, settings.cells)
+        else:
+            self._bypass = load("firmware.drive.latched_bypass", "LatchedBypass")(board, latch)
         self._released = False
         self._mask = 0
         self._permille = 0

@@ -2,7 +2,7 @@
 
 from firmware.drive.outputs import Outputs
 from firmware.method import Context
-from firmware.protect.row import CHARGE, CHARGE_CELL
+from firmware.protect import CHARGE, CHARGE_CELL
 from firmware.sense.reading import CELLS_OK
 
 _NEEDED = CHARGE | CHARGE_CELL

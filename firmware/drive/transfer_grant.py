@@ -12,7 +12,7 @@ from firmware.drive.pulse_timing import (
     time_pulse,
 )
 from firmware.method import Context
-from firmware.protect.row import BALANCE, CHARGE_CELL
+from firmware.protect import BALANCE, CHARGE_CELL
 from firmware.sense.reading import CELLS_OK
 
 _LEAST_MV = const(1000)  # under this the release would outlast the engines' counters

@@ -1,52 +1,56 @@
 """One cell's capacity: the charge counted between two points whose voltage says where it was."""
 
 import math
+from array import array
 
-_WORTHWHILE = 14  # the span, in standard deviations of its error
-_STALE_H = 48
+from firmware.compat import Any, const
+
+_WORTHWHILE = const(14)  # the span, in standard deviations of its error
+_STALE_H = const(48)
+
+# Slots of a fix: a known state of charge, with the count and the time at which it was known.
+_SOC_PCT = const(0)
+_SIGMA_PCT = const(1)
+_COUNT_PCT = const(2)
+_HOURS = const(3)
 
 
-class Fix:
-    """A known state of charge, with the count and the time at which it was known."""
-
-    def __init__(self, soc_pct: float, sigma_pct: float, count_pct: float, hours: float) -> None:
-        self.soc_pct = soc_pct
-        self.sigma_pct = sigma_pct
-        self.count_pct = count_pct
-        self.hours = hours
+def make_fix(soc_pct: float, sigma_pct: float, count_pct: float, hours: float) -> Any:
+    """An array, because each cell keeps two, and a float on its own takes 16 bytes on a board."""
+    return array("f", (soc_pct, sigma_pct, count_pct, hours))
 
 
 class Capacity:
     def __init__(self) -> None:
         self.scale = 1.0  # rated over true capacity
         self.variance = 0.09
-        self._anchor: Fix | None = None
-        self._best: Fix | None = None
+        self._anchor: Any = None
+        self._best: Any = None
         self._best_quality = 0.0
 
     def measured(self) -> bool:
         return self.variance < 0.01
 
-    def look(self, fix: Fix, drift_pct_per_h: float, at_full: bool) -> bool:
+    def look(self, fix: Any, drift_pct_per_h: float, at_full: bool) -> bool:
         """Says whether that gave a new measurement."""
         anchor = self._anchor or fix
         anchor_pct = math.sqrt(
-            anchor.sigma_pct**2 + (drift_pct_per_h * (fix.hours - anchor.hours)) ** 2
+            anchor[_SIGMA_PCT] ** 2 + (drift_pct_per_h * (fix[_HOURS] - anchor[_HOURS])) ** 2
         )
-        span_pct = abs(fix.count_pct - anchor.count_pct)
-        quality = span_pct / math.sqrt(anchor_pct**2 + fix.sigma_pct**2)
+        span_pct = abs(fix[_COUNT_PCT] - anchor[_COUNT_PCT])
+        quality = span_pct / math.sqrt(anchor_pct**2 + fix[_SIGMA_PCT] ** 2)
         if quality > self._best_quality:
             self._best, self._best_quality = fix, quality
         best = self._best
         if best is None or self._best_quality < _WORTHWHILE:
             # A poor anchor gives way to a better one, but a good one is not given up on the way.
-            if fix.sigma_pct <= anchor_pct * (1 if span_pct < 5 else 0.4):
+            if fix[_SIGMA_PCT] <= anchor_pct * (1 if span_pct < 5 else 0.4):
                 self.restart(fix)
             return False
-        turned = span_pct < abs(best.count_pct - anchor.count_pct) / 2
-        if not (turned or at_full or fix.hours - best.hours > _STALE_H):
+        turned = span_pct < abs(best[_COUNT_PCT] - anchor[_COUNT_PCT]) / 2
+        if not (turned or at_full or fix[_HOURS] - best[_HOURS] > _STALE_H):
             return False
-        scale = (best.soc_pct - anchor.soc_pct) / (best.count_pct - anchor.count_pct)
+        scale = (best[_SOC_PCT] - anchor[_SOC_PCT]) / (best[_COUNT_PCT] - anchor[_COUNT_PCT])
         noise = scale / self._best_quality
         self.restart(best)
         if not 0.5 < scale < 4:
@@ -57,5 +61,5 @@ class Capacity:
         self.variance *= 1 - gain
         return True
 
-    def restart(self, anchor: Fix | None) -> None:
+    def restart(self, anchor: Any) -> None:
         self._anchor, self._best, self._best_quality = anchor, None, 0

@@ -18,8 +18,7 @@ class CellModel:
         self.fast_mv = 0.0
         self._cell = cell
         self._ocv = ocv
-        self._tenths_mv_at = Curve([(soc_bp, mv * 10) for soc_bp, mv in cell.ocv]).at
-        gaps_mv = cell.gaps_mv or [cell.hysteresis_mv] * len(cell.ocv)
+        gaps_mv = cell.gaps_mv or [cell.hysteresis_mv] * 2
         self._gap_mv_at = Curve([(point[0], mv) for point, mv in zip(cell.ocv, gaps_mv)]).at
 
     def advance(self, seconds: float, rate_c: float, celsius: float) -> None:
@@ -41,7 +40,7 @@ class CellModel:
         return self.branch * self.gap_mv(soc_pct) - self._cell.sag_mv / 2
 
     def open_circuit_mv(self, soc_pct: float) -> float:
-        return self._tenths_mv_at(int(soc_pct * 100)) / 10
+        return self._ocv.tenths_mv_at(int(soc_pct * 100)) / 10
 
     def soc_pct_at(self, open_circuit_mv: float) -> float:
         return self._ocv.soc_bp_at(int(open_circuit_mv * 1000)) / 100

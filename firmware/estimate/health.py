@@ -2,16 +2,16 @@
 
 import math
 
-from firmware.compat import Any, const, copy_ints, ints
+from firmware.compat import Any, const, copy_ints, floats, ints
 from firmware.config.settings import Settings
-from firmware.estimate.capacity import Capacity, Fix
+from firmware.estimate.capacity import Capacity, make_fix
 from firmware.estimate.ledger import Ledger, since
 from firmware.estimate.tracker import OFFSET, Tracker
 from firmware.sense.reading import Reading
 
-_LOOK_PCT = 1.5
+_LOOK_PCT = const(1.5)
 _LOOK_S = const(1200)
-_MEMORY_C2 = 10  # the sum of squared current steps, in C, that resistance is averaged over
+_MEMORY_C2 = const(10)  # the sum of squared current steps, in C, that resistance is averaged over
 
 
 class Health:
@@ -29,12 +29,12 @@ class Health:
         self._count_pct = self._hours = self._unseen_pct = 0.0
         self._unseen_s = float(_LOOK_S)
         self._taken_mas = list(ledger.taken_mas)
-        self._taken_pct = [0.0] * cells
+        self._taken_pct = floats(cells)
         self.forget()
 
     def forget(self) -> None:
         self._capacities = [Capacity() for _ in range(self._cells)]
-        self._resistances = [1.0] * self._cells  # over the model's, at the same temperature
+        self._resistances = floats(self._cells, 1)  # over the model's, at the same temperature
         self._weight_c2 = 0.0
 
     def step(self, jump_ma: int) -> None:
@@ -96,7 +96,7 @@ class Health:
             over_mv = per_resistance_mv * self._resistances[cell]
             low_pct, soc_pct, high_pct = self.locate(reading.cell_mv[cell], over_mv)
             sigma_pct = max(high_pct - soc_pct, soc_pct - low_pct) / 2
-            fix = Fix(soc_pct, sigma_pct, self._count_pct - self._taken_pct[cell], self._hours)
+            fix = make_fix(soc_pct, sigma_pct, self._count_pct - self._taken_pct[cell], self._hours)
             learned |= capacity.look(fix, drift_pct_per_h, at_full)
         self._taken_mas = taken_mas
         if learned:
@@ -120,7 +120,7 @@ class Health:
         return {
             "scale": [capacity.scale for capacity in self._capacities],
             "variance": [capacity.variance for capacity in self._capacities],
-            "resistance": self._resistances,
+            "resistance": list(self._resistances),
             "weight_c2": self._weight_c2,
         }
 

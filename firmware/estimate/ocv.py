@@ -8,8 +8,14 @@ class Ocv:
     """State of charge is in basis points (`bp`): 10000 is full."""
 
     def __init__(self, cell: Chemistry) -> None:
-        self.mv_at = Curve(cell.ocv).at
+        self._voltage_table = Curve([(soc_bp, mv * 10) for soc_bp, mv in cell.ocv]).table
         self._soc_table = Curve([(mv * 10, soc_bp) for soc_bp, mv in cell.ocv]).table
+
+    def tenths_mv_at(self, soc_bp: int) -> int:
+        return interpolate(soc_bp, self._voltage_table)
+
+    def mv_at(self, soc_bp: int) -> int:
+        return self.tenths_mv_at(soc_bp) // 10
 
     def soc_bp_at(self, cell_uv: int) -> int:
         return interpolate(cell_uv // 100, self._soc_table)

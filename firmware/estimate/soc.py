@@ -5,16 +5,16 @@ The control step only adds up a window of readings. `tend` then runs the filter 
 
 import math
 
-from firmware.compat import Any, const, micropython
+from firmware.compat import Any, const
 from firmware.config.settings import Settings
 from firmware.estimate.cell_model import CellModel
 from firmware.estimate.health import Health
 from firmware.estimate.ledger import Ledger, since
 from firmware.estimate.ocv import Ocv
 from firmware.estimate.tracker import OFFSET, RESISTANCE, SCALE, SOC, TABLE, Tracker
-from firmware.estimate.window import UNSOUND, Window, add_reading
+from firmware.estimate.window import Window
 from firmware.estimate.zero import Zero
-from firmware.sense.reading import CELLS_OK, CURRENT_OK, PROBES_OK, Reading
+from firmware.sense.reading import CURRENT_OK, PROBES_OK, Reading
 
 FULL_BP = const(10_000)
 _COUNTED_MAX_BP = const(9900)  # inverters stop at 100 %, so only a finished charge says so
@@ -22,14 +22,15 @@ _NEARLY_FULL_BP = const(9700)
 _WANTS_FULL_BP = const(400)
 _CONTENT_BP = const(300)
 _UNSAVED_BP = const(250)
-_SLEW_PCT_PER_S = 0.005  # and a hundredth of the gap each second: a correction is never a jump
-_FASTEST_PCT_PER_S = 0.08
+# This, and a hundredth of the gap each second: a correction is never a jump.
+_SLEW_PCT_PER_S = const(0.005)
+_FASTEST_PCT_PER_S = const(0.08)
 # Any wider, and the filter would take the steep ends of a flat curve for a slope in its middle.
-_MOST_SIGMA_PCT = 15
+_MOST_SIGMA_PCT = const(15)
 # The table errs alike in every cycle, so cycling on a plateau makes the filter surer than it
 # should be. The doubt grows by at least this until a full charge or a telling voltage.
-_CREEP_PCT_PER_H = 0.01
-_UNCOUNTED_C = 0.15  # the load that is reckoned with when there is no current sensor
+_CREEP_PCT_PER_H = const(0.01)
+_UNCOUNTED_C = const(0.15)  # the load that is reckoned with when there is no current sensor
 
 
 class SocEstimator:
@@ -60,16 +61,13 @@ class SocEstimator:
         self._saved_bp = 0
         self._creep_pct = 0.0
 
-    @micropython.native
     def step(self, elapsed_ms: int) -> None:
         """Also takes the learned offset out of the reading's current."""
-        reading, window, current_ma = self._reading, self.window, self.offset_ma
-        valid = reading.valid
-        if valid & CURRENT_OK:
-            offset_ma, current_ma = current_ma, reading.current_ma
-            reading.current_ma = current_ma - offset_ma
-        flags = window.switches if valid & CELLS_OK else window.switches | UNSOUND
-        self.health.step(add_reading(window.sums, elapsed_ms, current_ma, reading.low_mv, flags))
+        reading, current_ma = self._reading, self.offset_ma
+        if reading.valid & CURRENT_OK:
+            current_ma = reading.current_ma
+            reading.current_ma -= self.offset_ma
+        self.health.step(self.window.add(elapsed_ms, current_ma, reading))
 
     def mark_charged(self) -> None:
         """A charge has run to its end, and the cells have rested for a moment."""

@@ -18,14 +18,14 @@ RESISTANCE = const(3)  # true over modelled
 SLOW = const(4)  # the slow relaxation, mV
 TABLE = const(5)  # the table's error here, in standard deviations
 
-MOST_OFFSET_PCT = 3
-_TABLE_SPAN_PCT = 15  # the table's error changes over this much charge
-_FLAT_MV_PER_PCT = 2.5
-_IDLE_C = 0.1
-_MILD = 1.3  # a cell with up to this many times the model's resistance is still like the model
+_MOST_OFFSET_PCT = const(3)
+_TABLE_SPAN_PCT = const(15)  # the table's error changes over this much charge
+_FLAT_MV_PER_PCT = const(2.5)
+_IDLE_C = const(0.1)
+_MILD = const(1.3)  # a cell with up to this many times the model's resistance is still like it
 _LIMITS = (
     (SOC, 0, 100),
-    (OFFSET, -MOST_OFFSET_PCT, MOST_OFFSET_PCT),
+    (OFFSET, -_MOST_OFFSET_PCT, _MOST_OFFSET_PCT),
     (SCALE, 0.7, 2),
     (RESISTANCE, 0.2, 15),
     (TABLE, -4, 4),

@@ -1,6 +1,7 @@
 """A few seconds of readings, added up in integers for the estimator."""
 
 from firmware.compat import const, ints, micropython, ptr32
+from firmware.sense.reading import CELLS_OK, Reading
 
 _WINDOW_MS = const(5000)
 _MOST_MS = const(120_000)  # keeps the sums small even if nobody empties it
@@ -21,12 +22,11 @@ _LAST_MA = const(9)
 _LENGTH_MS = const(10)
 _CAPACITY_MAH = const(11)
 
-UNSOUND = const(8)  # beside the bits of `switches`: the cells could not be read
+_UNSOUND = const(8)  # beside the bits of `switches`: the cells could not be read
 
 
 @micropython.viper
-def add_reading(sums: ptr32, elapsed_ms: int, current_ma: int, cell_mv: int, flags: int) -> int:
-    """Returns how far the current has just jumped, or 0 if it has not."""
+def _add_reading(sums: ptr32, elapsed_ms: int, current_ma: int, cell_mv: int, flags: int) -> int:
     biased_ma = current_ma + _BIAS
     jump_ma = biased_ma - sums[_LAST_MA]
     sums[_LAST_MA] = biased_ma
@@ -53,7 +53,7 @@ def add_reading(sums: ptr32, elapsed_ms: int, current_ma: int, cell_mv: int, fla
     if total_ms >= sums[_LENGTH_MS] or mas > _BIAS + most or mas < _BIAS - most:
         sums[_DUE] = total_ms
     most = sums[_CAPACITY_MAH] >> 3
-    if flags & UNSOUND or elapsed_ms > _PROMPT_MS or (jump_ma <= most and jump_ma + most >= 0):
+    if flags & _UNSOUND or elapsed_ms > _PROMPT_MS or (jump_ma <= most and jump_ma + most >= 0):
         return 0
     return jump_ma
 
@@ -62,53 +62,58 @@ class Window:
     def __init__(self, capacity_mah: int) -> None:
         # In the last period. Bit 0: charge closed, 1: discharge closed, 2: a charger let through.
         self.switches = 0
-        self.sums = sums = ints(_CAPACITY_MAH + 1)
+        self._sums = sums = ints(_CAPACITY_MAH + 1)
         sums[_LAST_MA], sums[_CAPACITY_MAH] = _BIAS, capacity_mah
         self.clear(False)
 
+    def add(self, elapsed_ms: int, current_ma: int, reading: Reading) -> int:
+        """Returns how far the current has just jumped, or 0 if it has not."""
+        flags = self.switches if reading.valid & CELLS_OK else self.switches | _UNSOUND
+        return _add_reading(self._sums, elapsed_ms, current_ma, reading.low_mv, flags)
+
     def clear(self, started: bool) -> None:
-        sums = self.sums
+        sums = self._sums
         for slot in range(_LEAST_MA):
             sums[slot] = 0
         sums[_LEAST_MA], sums[_MAS] = 2 * _BIAS, _BIAS
         sums[_LENGTH_MS] = _WINDOW_MS if started else 0
 
     def end_early(self) -> None:
-        self.sums[_DUE] = self.sums[_TOTAL_MS]
+        self._sums[_DUE] = self._sums[_TOTAL_MS]
 
     @property
     def due(self) -> bool:
-        return self.sums[_DUE] > 0
+        return self._sums[_DUE] > 0
 
     @property
     def total_ms(self) -> int:
-        return self.sums[_TOTAL_MS]
+        return self._sums[_TOTAL_MS]
 
     @property
     def count(self) -> int:
-        return self.sums[_COUNT]
+        return self._sums[_COUNT]
 
     @property
     def sound(self) -> bool:
-        return not self.sums[_CLOSED] & UNSOUND
+        return not self._sums[_CLOSED] & _UNSOUND
 
     @property
     def fed(self) -> bool:
-        return self.sums[_CLOSED] & 4 != 0
+        return self._sums[_CLOSED] & 4 != 0
 
     @property
     def isolated(self) -> bool:
-        return not self.sums[_CLOSED] & 3
+        return not self._sums[_CLOSED] & 3
 
     @property
     def no_charger(self) -> bool:
-        return not self.sums[_CLOSED] & 1
+        return not self._sums[_CLOSED] & 1
 
     def mean_ma(self) -> float:
-        return ((self.sums[_MAS] - _BIAS) * 1000 + self.sums[_UAS]) / self.total_ms
+        return ((self._sums[_MAS] - _BIAS) * 1000 + self._sums[_UAS]) / self.total_ms
 
     def mean_mv(self) -> float:
-        return self.sums[_MV_MS] / self.total_ms
+        return self._sums[_MV_MS] / self.total_ms
 
     def swing_ma(self) -> int:
-        return self.sums[_MOST_MA] - self.sums[_LEAST_MA]
+        return self._sums[_MOST_MA] - self._sums[_LEAST_MA]

@@ -11,7 +11,7 @@ from firmware.compat import const
 from firmware.estimate.kalman import Kalman
 from firmware.estimate.tracker import OFFSET, SCALE, SOC
 
-_MOST_PCT = 2.5
+_MOST_PCT = const(2.5)
 _FIRST_LOOK_S = const(20)
 _NEXT_LOOK_S = const(600)
 _UNSEEN_MOST_H = const(3)  # how long before it was first seen a new offset is reckoned with

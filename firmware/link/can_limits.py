@@ -3,7 +3,7 @@
 from firmware.compat import Any, const
 from firmware.link.can_frames import COLD, HOT, LOW_VOLTAGE
 from firmware.method import NO_LIMIT, Context
-from firmware.protect.row import CHARGE
+from firmware.protect import CHARGE
 from firmware.sense.reading import CELLS_OK, CURRENT_OK
 
 _ALL = const(1000)

@@ -2,9 +2,10 @@
 
 from firmware.bms import Bms
 from firmware.compat import Any, borrow
+from firmware.config.kinds import suggestion, unknown_setting
 from firmware.config.required import REQUIRED
-from firmware.config.settings import Settings, unknown_setting
-from firmware.config.values import SettingError, is_plain, shown, suggestion
+from firmware.config.settings import Settings
+from firmware.config.values import SettingError, is_plain, shown
 from firmware.link import reports
 from firmware.link.text import parse_value
 from firmware.registry import BALANCE_NAMES, CHARGE_NAMES

@@ -2,11 +2,13 @@
 
 from firmware.bms import Bms
 from firmware.compat import Any, borrow
+from firmware.config.kinds import Choice, Number
 from firmware.config.settings import Settings
-from firmware.config.values import Choice, Number, SettingError
+from firmware.config.trim_record import CHANNELS
+from firmware.config.values import SettingError
 from firmware.estimate.tracker import OFFSET
 from firmware.link.text import parse_value
-from firmware.sense.calibration import CHANNELS, Calibration
+from firmware.sense.calibration import Calibration
 from firmware.sense.reading import CELLS_OK, CURRENT_OK, Reading
 
 

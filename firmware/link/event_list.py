@@ -1,7 +1,8 @@
 """The `events` command. It reads at most one record, so it is quick and its reply is short."""
 
 from firmware.compat import Any, borrow, const
-from firmware.config.values import Number, SettingError
+from firmware.config.kinds import Number
+from firmware.config.values import SettingError
 from firmware.link.text import parse_value
 from firmware.store.records import Store
 

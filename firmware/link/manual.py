@@ -3,7 +3,8 @@
 from firmware.bms import Bms
 from firmware.charge.full import most_over
 from firmware.compat import Any, const, ints, ints_of
-from firmware.config.values import Number, SettingError
+from firmware.config.kinds import Number
+from firmware.config.values import SettingError
 from firmware.link.text import parse_value
 from firmware.method import NO_LIMIT, Method
 from firmware.sense.reading import CELLS_OK, PROBES_OK

@@ -4,10 +4,11 @@ from time import sleep_ms, ticks_ms
 
 from firmware.bms import Bms
 from firmware.compat import Any, ints
-from firmware.config.values import Number, SettingError
+from firmware.config.kinds import Number
+from firmware.config.values import SettingError
 from firmware.drive.outputs import Outputs
 from firmware.link.text import parse_value
-from firmware.protect.row import BALANCE
+from firmware.protect import BALANCE
 from firmware.sense.reading import CELLS_OK, CURRENT_OK, FIRST_CELL, SIGNALS, Reading
 from firmware.sense.scan import Scanner
 

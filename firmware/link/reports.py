@@ -2,7 +2,7 @@
 
 from firmware.bms import Bms
 from firmware.compat import Any, borrow
-from firmware.protect.row import BALANCE, CHARGE, CHARGE_CELL, DISCHARGE, HEAT
+from firmware.protect import BALANCE, CHARGE, CHARGE_CELL, DISCHARGE, HEAT
 from firmware.sense.reading import BYPASS_PROBE_OK, CONVERTER_OK, CURRENT_OK, PROBES_OK
 
 _PERMISSIONS = (

@@ -1,7 +1,8 @@
 """Shows stored settings that failed their check, and so may hold anything."""
 
 from firmware.compat import Any
-from firmware.config.values import is_text, shown
+from firmware.config.kinds import is_text
+from firmware.config.values import shown
 
 _MOST_KEYS = 100
 _MOST_ITEMS = 41  # the longest list that a setting takes

@@ -1,8 +1,16 @@
 """Runs the fault table against each reading, and says what is still allowed."""
 
-from firmware.compat import Any, const, ints, ints_of, micropython, ptr32
-from firmware.protect.row import ALL, BACKS_OFF, LATCHES, TRIP, Row
+from collections import namedtuple
+
+from firmware.compat import TYPE_CHECKING, Any, const, ints, ints_of, micropython, ptr32
+from firmware.protect import ALL, BACKS_OFF, LATCHES, TRIP
 from firmware.sense.reading import CELLS_OK, Reading
+
+if TYPE_CHECKING:
+    from firmware.protect.row import Row
+
+# What is kept of a row beside its columns.
+Fault = namedtuple("Fault", ("name", "blocks", "signal", "culprit", "ends"))
 
 # Columns of one watched row.
 _FALLING = const(0)
@@ -82,8 +90,12 @@ def _union(masks: ptr32, count: int) -> int:
 
 
 class Faults:
-    def __init__(self, rows: list[Row], reading: Reading) -> None:
-        self.rows = rows = [row for row in rows if row.signal] + [r for r in rows if not r.signal]
+    def __init__(self, rows: "list[Row]", reading: Reading) -> None:
+        watched = [row for row in rows if row.signal]
+        self.rows = tuple(
+            Fault(row.name, row.blocks, row.signal, row.culprit, row.ends)
+            for row in watched + [row for row in rows if not row.signal]
+        )
         self.active = bytearray(len(rows))
         self.culprit = bytearray(len(rows))
         self.allowed = 0
@@ -93,11 +105,15 @@ class Faults:
         self.changes = 0  # moves on whenever a fault comes or goes
         self.unsaved = False
         self._reading = reading
-        self._index = {row.name: index for index, row in enumerate(rows)}
-        self._signals = tuple(row.signal for row in rows if row.signal)
-        self._table = ints_of([value for row in rows if row.signal for value in _columns(row)])
+        self._index = {row.name: index for index, row in enumerate(self.rows)}
+        self._signals = tuple(row.signal for row in watched)
+        self._table = ints_of([value for row in watched for value in _columns(row)])
         self._blocked = ints(len(rows))  # what each row forbids now
-        self._backing_off = tuple(at for at, row in enumerate(rows) if row.ends == BACKS_OFF)
+        self._backing_off = tuple(
+            (at * _COLUMNS + _DWELL_MS, row.dwell_ms)
+            for at, row in enumerate(watched)
+            if row.ends == BACKS_OFF
+        )
         self._started = False
         self._calm_ms = 0
         self._valid = 0
@@ -135,13 +151,13 @@ class Faults:
         for index, row in enumerate(self.rows):
             if not self.active[index]:
                 continue
-            if row.signal and not (row.ends == LATCHES and self._has_recovered(row)):
+            if row.signal and not (row.ends == LATCHES and self._has_recovered(index)):
                 remaining.append(row.name)
             else:
                 self._set(index, 0, 0)
         return remaining
 
-    def raised(self) -> list[tuple[Row, int]]:
+    def raised(self) -> list[tuple[Fault, int]]:
         """Each active fault, with its cell or probe number."""
         return [(row, self.culprit[at]) for at, row in enumerate(self.rows) if self.active[at]]
 
@@ -154,10 +170,11 @@ class Faults:
                 self.report(name, culprit)
         self.unsaved = False
 
-    def _has_recovered(self, row: Row) -> bool:
-        value = getattr(self._reading, row.signal)
-        inside = value >= row.recover if row.recover > row.trip else value <= row.recover
-        return inside and self._reading.valid & row.needs == row.needs
+    def _has_recovered(self, index: int) -> bool:
+        columns = self._table[index * _COLUMNS :]
+        value, needs = getattr(self._reading, self._signals[index]), columns[_NEEDS]
+        inside = (_BIAS - value if columns[_FALLING] else _BIAS + value) <= columns[_RECOVER]
+        return inside and self._reading.valid & needs == needs
 
     def _switch_due_rows(self) -> None:
         table = self._table
@@ -180,8 +197,8 @@ class Faults:
             self._calm_ms -= elapsed_ms
             return
         self._calm_ms = 0
-        for index in self._backing_off:
-            self._table[index * _COLUMNS + _DWELL_MS] = self.rows[index].dwell_ms
+        for at, dwell_ms in self._backing_off:
+            self._table[at] = dwell_ms
 
     def _set(self, index: int, active: int, culprit: int) -> None:
         row, table = self.rows[index], self._table
@@ -202,7 +219,7 @@ class Faults:
         self.trip = blocked & TRIP != 0
 
 
-def _columns(row: Row) -> tuple[int, ...]:
+def _columns(row: "Row") -> tuple[int, ...]:
     sign = -1 if row.recover > row.trip else 1
     dwell_ms = _NEVER_MS if row.ends == LATCHES else row.dwell_ms
     trip, recover = _BIAS + sign * row.trip, _BIAS + sign * row.recover

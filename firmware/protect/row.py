@@ -1,20 +1,7 @@
-"""The permissions, and the shape of one row of the fault table."""
+"""The shape of one row of the fault table."""
 
 from firmware.compat import const
-
-# Permissions.
-CHARGE = const(1)
-DISCHARGE = const(2)
-BALANCE = const(4)
-HEAT = const(8)
-CHARGE_CELL = const(16)  # putting charge into a single cell, as an active balancer does
-ALL = const(31)
-TRIP = const(32)  # not a permission: a row that has it also opens the backup disconnect
-
-# How a fault ends.
-RECOVERS = const(0)
-BACKS_OFF = const(1)  # opening the switch hides the cause, so each retry waits twice as long
-LATCHES = const(2)  # only `clear` ends it, and it outlasts a reboot
+from firmware.protect import RECOVERS
 
 _SENSOR_DEBOUNCE_MS = const(1000)
 _DWELL_MS = const(5000)

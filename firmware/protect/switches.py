@@ -3,7 +3,7 @@
 from firmware.compat import const, ints
 from firmware.drive.outputs import Outputs
 from firmware.method import Context
-from firmware.protect.row import CHARGE, DISCHARGE
+from firmware.protect import CHARGE, DISCHARGE
 from firmware.sense.reading import BYPASS_PROBE_OK, CURRENT_OK, PROBES_OK
 
 _CHARGE_WELDED = const(0)

@@ -2,7 +2,7 @@
 
 from firmware.compat import const
 from firmware.config.settings import Settings
-from firmware.protect.row import (
+from firmware.protect import (
     ALL,
     BACKS_OFF,
     BALANCE,
@@ -12,8 +12,8 @@ from firmware.protect.row import (
     HEAT,
     LATCHES,
     TRIP,
-    Row,
 )
+from firmware.protect.row import Row
 from firmware.sense.convert import REFERENCE_LIMIT_BP
 from firmware.sense.plausibility import mismatch_limit_mv
 from firmware.sense.reading import BYPASS_PROBE_OK, CELLS_OK, CONVERTER_OK, CURRENT_OK, PROBES_OK

@@ -1,27 +1,14 @@
 """Per-channel corrections: true = measured * (1 + gain_ppm / 1e6) + offset."""
 
-from firmware.compat import Any
-from firmware.config.values import Number, SettingError, is_plain, shown
-
-CHANNELS = tuple("cell_" + str(cell) for cell in range(1, 17)) + ("pack", "current")
-# What a record may hold. A new correction must also pass config/trim_rules.py.
-_GAIN_PPM = Number(-50_000, 50_000, why="what calibration can explain")
-_OFFSET = Number(-50_000, 50_000, why="what calibration can explain")
+from firmware.compat import Any, borrow
 
 
 class Calibration:
     """`stored` maps a channel to [gain_ppm, offset]. Offsets are microvolts; for current, mA."""
 
     def __init__(self, stored: dict[str, Any]) -> None:
-        if not is_plain(stored):
-            raise SettingError("calibration", "is damaged; type `calibrate reset`")
-        for channel, pair in stored.items():
-            if channel not in CHANNELS or not isinstance(pair, list) or len(pair) != 2:
-                raise SettingError(
-                    "calibration", shown(channel) + " is not a channel with two numbers"
-                )
-            _GAIN_PPM.check(channel + " gain", pair[0])
-            _OFFSET.check(channel + " offset", pair[1])
+        if stored != {}:
+            borrow("firmware.config.trim_record", "check")(stored)
         self.stored = stored
 
     def gain_ppm(self, channel: str) -> int:

@@ -1,11 +1,11 @@
 """From converter counts to a calibrated reading."""
 
-from firmware.compat import Any, const, ints, ints_of, micropython, ptr32
+from firmware.compat import Any, borrow, const, ints, micropython, ptr32
 from firmware.config.settings import Settings
 from firmware.sense.calibration import Calibration
 from firmware.sense.plausibility import mismatch_limit_mv, open_wire
-from firmware.sense.reading import CELLS_OK, CONVERTER_OK, CURRENT_OK, RAW_FULL_SCALE, Reading
-from firmware.sense.thermistors import convert_probes, decikelvin_table
+from firmware.sense.reading import CELLS_OK, CONVERTER_OK, CURRENT_OK, Reading
+from firmware.sense.thermistors import convert_probes
 
 # Slots of Reading.raw, repeated as literals because viper inlines only a module's own constants.
 _ZERO = const(0)
@@ -18,7 +18,7 @@ _CURRENT = const(6)
 _CURRENT_ZERO = const(7)
 _FIRST_CELL = const(11)
 
-# Slots of `trim`, which holds all that the viper passes know about this board.
+# Slots of `trim`, which holds all that the viper passes know about this board. trim.py makes it.
 _ZERO_RAW = const(0)
 _UV_PER_COUNT_Q8 = const(1)
 _ZERO_Q3 = const(2)
@@ -30,7 +30,7 @@ _PACK_TRIM = const(7)  # a factor, a divisor and an offset
 _CURRENT_TRIM = const(10)  # likewise
 _CELL_TRIMS = const(13)  # a factor and an offset for each
 
-_OFFSET_BIAS = const(65_536)  # keeps negative offsets out of the array
+OFFSET_BIAS = const(65_536)  # keeps negative offsets out of the array
 _SMOOTH_MS = const(2000)
 _MAX_AGE_MS = const(1_000_000)
 _MOST_MA = const(1_000_000)  # past every limit, and still a small int in microampere-seconds
@@ -85,7 +85,7 @@ def _scale_pack(reading: object, raw: ptr32, trim: ptr32) -> int:
     factor_q14 = trim[_PACK_TRIM]
     divisor = trim[_PACK_TRIM + 1]
     pack_mv = int(_scaled(raw[_PACK] - zero, uv_per_count_q8, factor_q14)) // divisor
-    pack_mv += trim[_PACK_TRIM + 2] - _OFFSET_BIAS
+    pack_mv += trim[_PACK_TRIM + 2] - OFFSET_BIAS
     fields.pack_mv = pack_mv
     fields.port_mv = int(_scaled(raw[_PORT] - zero, uv_per_count_q8, factor_q14)) // divisor
     return pack_mv
@@ -101,7 +101,7 @@ def _scale_current(reading: object, raw: ptr32, trim: ptr32) -> bool:
     fields.current_failed = 0
     divisor = trim[_CURRENT_TRIM + 1]
     scaled = int(_scaled(raw[_CURRENT] - middle, trim[_UV_PER_COUNT_Q8], trim[_CURRENT_TRIM]))
-    ma = (scaled + (divisor >> 1)) // divisor + trim[_CURRENT_TRIM + 2] - _OFFSET_BIAS
+    ma = (scaled + (divisor >> 1)) // divisor + trim[_CURRENT_TRIM + 2] - OFFSET_BIAS
     fields.current_ma = _MOST_MA if ma > _MOST_MA else -_MOST_MA if ma < -_MOST_MA else ma
     return True
 
@@ -122,7 +122,7 @@ def _scale_cells(
         pin_uv = (raw[_FIRST_CELL + cell] - zero) * uv_per_count_q8 >> 8
         gain_q14 = trim[_CELL_TRIMS + 2 * cell]
         uv = ((pin_uv >> 8) * gain_q14 + ((pin_uv & 255) * gain_q14 >> 8)) >> 6
-        uv += trim[_CELL_TRIMS + 1 + 2 * cell] - _OFFSET_BIAS
+        uv += trim[_CELL_TRIMS + 1 + 2 * cell] - OFFSET_BIAS
         if uv < 0:
             uv = 0
         mv = (uv + 500) // 1000
@@ -152,76 +152,56 @@ def _smooth(steady_uv: ptr32, cell_uv: ptr32, cells: int, weight_q6: int) -> obj
 
 class Converter:
     def __init__(self, settings: Settings, calibration: Calibration, reading: Reading) -> None:
-        board = settings.hardware
+        self._settings = settings
         self._reading = reading
-        self._board = board
         self._cells = settings.cells
-        self._overvoltage_mv = settings.overvoltage_mv
         self._mismatch_limit_mv = mismatch_limit_mv(settings)
-        self._shunt_uohm = settings.shunt_uohm if settings.current_sensor else 0
-        self._probes = settings.thermistors
-        self._decikelvin = decikelvin_table(board)
         self._cell_uv = ints(self._cells)
         self.calibrate(calibration)
 
     def calibrate(self, calibration: Calibration) -> None:
-        def factor_q14(channel: str, nominal: float) -> int:
-            return round(nominal * (1 + calibration.gain_ppm(channel) / 1e6) * 16384)
-
-        board = self._board
-        # The rail is the converter's own reference, and may be 6 % off.
-        span = RAW_FULL_SCALE * board.reference_mv // board.rail_mv
-        trim = [0] * _SPAN_MIN
-        trim += [span * 94 // 100, span * 106 // 100, board.reference_mv * 1000 << 8]
-        # A factor must stay under 4 and keep its digits, so these two carry a divisor as well.
-        divisor = 2_000_000 // board.pack_divider_milli
-        trim += [factor_q14("pack", divisor * board.pack_divider_milli / 1e6), divisor]
-        trim.append(calibration.offset("pack") // 1000 + _OFFSET_BIAS)
-        uv_per_ma = board.current_gain * max(self._shunt_uohm, 1) / 1000
-        divisor = max(1, round(2 * uv_per_ma))
-        trim += [factor_q14("current", divisor / uv_per_ma), divisor]
-        trim.append(calibration.offset("current") + _OFFSET_BIAS)
-        for cell in range(1, self._cells + 1):
-            channel = f"cell_{cell}"
-            trim.append(factor_q14(channel, board.cell_divider_milli / 1000))
-            trim.append(calibration.offset(channel) + _OFFSET_BIAS)
-        self._trim = ints_of(trim)
+        tables = borrow("firmware.sense.trim", "tables")
+        self._trim, self._decikelvin = tables(self._settings, calibration)
         self._was_valid = 0
 
-    @micropython.native
     def convert(self, elapsed_ms: int) -> None:
         """Turn `reading.raw` into everything else that the reading holds."""
-        reading, trim = self._reading, self._trim
-        raw = reading.raw
+        reading = self._reading
         valid = 0
         if not reading.fresh:
             reading.age_ms = min(reading.age_ms + elapsed_ms, _MAX_AGE_MS)
         else:
             reading.age_ms = 0
-            if _follow_references(reading, raw, trim, self._was_valid):
-                valid = CONVERTER_OK | self._convert_voltages(elapsed_ms)
-                zero = trim[_ZERO_RAW]
-                valid |= convert_probes(reading, raw, zero, self._decikelvin, self._probes)
-                if self._shunt_uohm and _scale_current(reading, raw, trim):
-                    valid |= CURRENT_OK
+            if _follow_references(reading, reading.raw, self._trim, self._was_valid):
+                valid = CONVERTER_OK | self._convert_others(reading)
+                if self._convert_voltages(reading):
+                    valid |= CELLS_OK
+                    self._steady(elapsed_ms)
         reading.valid = valid
         self._was_valid = valid & CELLS_OK
 
-    @micropython.native
-    def _convert_voltages(self, elapsed_ms: int) -> int:
-        reading, trim, cells = self._reading, self._trim, self._cells
-        raw, cell_uv = reading.raw, self._cell_uv
-        sum_mv = _scale_cells(reading, raw, trim, cell_uv, reading.cell_mv, cells)
-        pack_mv = _scale_pack(reading, raw, trim)
-        reading.open_wire = opened = open_wire(reading, cells, self._overvoltage_mv)
-        if opened:
+    def _convert_others(self, reading: Reading) -> int:
+        trim, settings = self._trim, self._settings
+        valid = convert_probes(
+            reading, reading.raw, trim[_ZERO_RAW], self._decikelvin, settings.thermistors
+        )
+        if settings.current_sensor and _scale_current(reading, reading.raw, trim):
+            valid |= CURRENT_OK
+        return valid
+
+    def _convert_voltages(self, reading: Reading) -> bool:
+        raw = reading.raw
+        off_mv = _scale_cells(reading, raw, self._trim, self._cell_uv, reading.cell_mv, self._cells)
+        off_mv -= _scale_pack(reading, raw, self._trim)
+        reading.open_wire = open_wire(reading, self._settings.overvoltage_mv)
+        if reading.open_wire:
             reading.mismatch_mv = 0
-            return 0
-        reading.mismatch_mv = off_mv = pack_mv - sum_mv if pack_mv > sum_mv else sum_mv - pack_mv
-        if off_mv > self._mismatch_limit_mv:
-            return 0
+            return False
+        reading.mismatch_mv = off_mv = off_mv if off_mv > 0 else -off_mv
+        return off_mv <= self._mismatch_limit_mv
+
+    def _steady(self, elapsed_ms: int) -> None:
         weight_q6 = 64
         if elapsed_ms < _SMOOTH_MS and self._was_valid:
             weight_q6 = 1 + elapsed_ms * 63 // _SMOOTH_MS
-        _smooth(reading.steady_uv, cell_uv, cells, weight_q6)
-        return CELLS_OK
+        _smooth(self._reading.steady_uv, self._cell_uv, self._cells, weight_q6)

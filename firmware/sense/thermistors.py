@@ -1,11 +1,7 @@
 """Temperatures from NTC probes, each under a pull-up to the converter's rail."""
 
-import math
-
-from firmware.boards.board import Board
-from firmware.compat import Any, Ints, const, micropython, ptr32
-from firmware.curve import Curve, interpolate
-from firmware.sense.reading import RAW_FULL_SCALE
+from firmware.compat import Any, const, micropython, ptr32
+from firmware.curve import interpolate
 
 # From `reading`, repeated as literals because viper inlines only a module's own constants.
 _BYPASS_PROBE = const(8)
@@ -13,21 +9,10 @@ _FIRST_PROBE = const(9)
 _PROBES_OK = const(2)
 _BYPASS_PROBE_OK = const(8)
 
-_ZERO_C_DK = const(2732)
+ZERO_C_DK = const(2732)
 # Colder than -55 C and hotter than 180 C: no pack is, so the probe or its wire has failed.
 _OPEN_RAW = const(64_500)
 _SHORTED_RAW = const(1200)
-
-
-def decikelvin_table(board: Board) -> Ints:
-    """Temperature by converter count, for `convert_probes`."""
-    points = []
-    for celsius in range(-50, 155, 5):
-        exponent = board.thermistor_beta * (1 / (celsius + 273.15) - 1 / 298.15)
-        ohm = board.thermistor_ohm * math.exp(exponent)
-        raw = round(RAW_FULL_SCALE * ohm / (ohm + board.thermistor_pullup_ohm))
-        points.append((raw, celsius * 10 + _ZERO_C_DK))
-    return Curve(points).table
 
 
 @micropython.viper
@@ -41,7 +26,7 @@ def convert_probes(reading: object, raw: ptr32, zero: int, decikelvin: object, f
     valid = 0
     value = raw[_BYPASS_PROBE]
     if value > _SHORTED_RAW and value < _OPEN_RAW:
-        fields.bypass_dc = int(look_up(value - zero, decikelvin)) - _ZERO_C_DK
+        fields.bypass_dc = int(look_up(value - zero, decikelvin)) - ZERO_C_DK
         valid = _BYPASS_PROBE_OK
     fields.bypass_probe_failed = 0 if valid else 1
     if not fitted:
@@ -55,6 +40,6 @@ def convert_probes(reading: object, raw: ptr32, zero: int, decikelvin: object, f
     if opened or shorted:
         return valid
     hot = first if first < last else last
-    fields.hot_dc = int(look_up(hot - zero, decikelvin)) - _ZERO_C_DK
-    fields.cold_dc = int(look_up(first + last - hot - zero, decikelvin)) - _ZERO_C_DK
+    fields.hot_dc = int(look_up(hot - zero, decikelvin)) - ZERO_C_DK
+    fields.cold_dc = int(look_up(first + last - hot - zero, decikelvin)) - ZERO_C_DK
     return valid | _PROBES_OK

@@ -29,8 +29,7 @@ class Recorder:
         self.uptime_s += passed_s
         self._now_ms = (self._now_ms + passed_s * 1000) & 0xFFFFFFF
         self._ledger_s = ledger.uptime_s
-        rest_ms = ledger._rest_ms  # pyright: ignore[reportPrivateUsage]
-        ring[at] = now_ms = (self._now_ms + rest_ms) & 0xFFFFFFF
+        ring[at] = now_ms = (self._now_ms + ledger.rest_ms) & 0xFFFFFFF
         ring[at + 1] = reading.high_mv
         ring[at + 2] = reading.low_mv
         ring[at + 3] = reading.current_ma

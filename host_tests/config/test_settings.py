@@ -96,3 +96,16 @@ def test_each_setting_and_fault_is_documented():
     for pages, names in (("*.md", Settings(BASE).names), ("protection.md", ADVICE)):
         text = "".join(page.read_text() for page in DOCS.glob(pages))
         assert [name for name in names if f"| `{name}` |" not in text] == []
+
+
+def test_an_unused_method_has_its_defaults_only_once_they_are_asked_for():
+    settings = Settings(BASE)
+    assert "triplet_links" not in vars(settings)
+    assert settings.triplet_links == "single"
+    assert "top_up_span" in settings.names
+    assert not hasattr(settings, "triplet_lynx")
+
+
+def test_a_setting_of_an_unused_method_is_still_checked():
+    assert "triplet_links: 'treble' is not one of" in refusal({"triplet_links": "treble"})
+    assert "did you mean triplet_links?" in refusal({"triplet_link": "single"})

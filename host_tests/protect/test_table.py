@@ -2,8 +2,8 @@
 
 import pytest
 
+from firmware.protect import ALL, BALANCE, CHARGE, CHARGE_CELL, DISCHARGE, HEAT
 from firmware.protect.advice import ADVICE
-from firmware.protect.row import ALL, BALANCE, CHARGE, CHARGE_CELL, DISCHARGE, HEAT
 from step_bench import StepBench
 from support import pack
 

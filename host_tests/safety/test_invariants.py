@@ -15,8 +15,8 @@ from firmware.drive import grant, transfer_grant
 from firmware.drive.precharge import Precharge
 from firmware.drive.pulse_timing import RELEASE_DOWN, RELEASE_UP, STORE, time_pulse
 from firmware.drive.top_up_grant import TopUpGrantor
+from firmware.protect import ALL
 from firmware.protect.faults import Faults
-from firmware.protect.row import ALL
 from support import CHARGE, discharge, pack, rest, simulate
 
 WITHOUT_CONTROL = "outputs_on_without_control"

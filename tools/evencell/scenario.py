@@ -15,10 +15,11 @@ from evencell.textfile import read_toml
 from firmware.boards import BOARDS, load_board
 from firmware.config import required, schema
 from firmware.config.chemistries import load_chemistry
+from firmware.config.kinds import Choice, Flag, Number, PerCell
 from firmware.config.methods import settings_of
 from firmware.config.profile import cell_of
 from firmware.config.settings import Settings
-from firmware.config.values import Choice, Flag, Number, PerCell, SettingError
+from firmware.config.values import SettingError
 
 EXAMPLES = Path(__file__).with_name("examples")
 MAX_STEPS = 20_000

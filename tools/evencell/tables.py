@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from firmware.config.values import Kind, SettingError, shown, suggestion
+from firmware.config.kinds import Kind, suggestion
+from firmware.config.values import SettingError, shown
 
 REQUIRED = object()
 

@@ -6,7 +6,7 @@ from firmware.balance.surplus import certain_charges_bp
 from firmware.compat import Any, const
 from firmware.estimate.ledger import since
 from firmware.method import Context, Method
-from firmware.protect.row import BALANCE, CHARGE_CELL
+from firmware.protect import BALANCE, CHARGE_CELL
 from firmware.sense.reading import CELLS_OK
 
 _NEEDED = BALANCE | CHARGE_CELL
@@ -16,7 +16,7 @@ _SETTLE_MS = const(600_000)  # for the cells to relax after a transfer
 _SETTLE_AT_TOP_MS = const(240_000)  # the curve is steeper there
 _START_BP = const(30)  # of imbalance beyond what sensor error could explain
 # An inductor may be 20 % off, so a plan is carried out in part and then measured again.
-_PLAN_SHARE = 0.8
+_PLAN_SHARE = const(0.8)
 _LEAST_FLOW_BP = const(3)
 
 

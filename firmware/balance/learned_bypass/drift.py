@@ -5,7 +5,7 @@ from firmware.balance.learned_bypass.rule import Rule, remaining_s
 from firmware.compat import Any, const
 from firmware.estimate.ledger import since
 from firmware.method import Context
-from firmware.protect.row import CHARGE_CELL
+from firmware.protect import CHARGE_CELL
 
 _DAY_S = const(86_400)
 _SHORTEST_SAMPLE_S = const(3600)
@@ -14,9 +14,9 @@ _LONGEST_CHARGE_S = const(6 * 3600)
 _READABLE_BP = const(150)
 # Whichever cell seems last sets the level for all, so chasing noise would burn every cell.
 # Small leads are therefore corrected only in part, and the smallest not at all.
-_NOISY_LEAD_PCT = 0.2
-_NOISY_LEAD_SHARE = 0.4
-_SLACK_PCT = 0.04
+_NOISY_LEAD_PCT = const(0.2)
+_NOISY_LEAD_SHARE = const(0.4)
+_SLACK_PCT = const(0.04)
 
 
 def _believed_pct(lead_pct: float) -> float:

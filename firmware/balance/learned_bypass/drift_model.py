@@ -4,14 +4,14 @@ All charge is in percent of capacity. Each cell has a two-state Kalman filter. T
 same days and cycles, so they share one covariance.
 """
 
-from firmware.compat import Any
+from firmware.compat import Any, const
 
-_PRIOR_PER_DAY = 3.0
-_PRIOR_PER_CYCLE = 0.1  # coulombic efficiency differs little between cells
-_NOISE_PCT = 0.1  # of a lead read from voltage at the top of a charge
-_SURPRISE_PCT = 0.6
-_DROWNED_SHARE = 0.5
-_BASELINE_DAYS = 180
+_PRIOR_PER_DAY = const(3.0)
+_PRIOR_PER_CYCLE = const(0.1)  # coulombic efficiency differs little between cells
+_NOISE_PCT = const(0.1)  # of a lead read from voltage at the top of a charge
+_SURPRISE_PCT = const(0.6)
+_DROWNED_SHARE = const(0.5)
+_BASELINE_DAYS = const(180)
 
 
 def spread(values: list[float]) -> float:

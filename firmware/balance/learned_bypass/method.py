@@ -1,6 +1,5 @@
 """The three phases of each cell: early bypass, charge, hold."""
 
-from firmware.balance.gentle import gentle_permille
 from firmware.balance.learned_bypass.rule import Rule
 from firmware.compat import Any, const, copy_ints, ints, ints_of, load, micropython, ptr32
 from firmware.method import Context, Method
@@ -61,7 +60,7 @@ class LearnedBypass(Method):
         self._level_uv = settings.cell.level_mv * 1000
         if "top_up" in settings.balance and settings.top_up_span == 1:
             self._level_uv *= 2  # burn for a circuit that failed, not for what a sound one left
-        self._hold_permille = gentle_permille(settings)
+        self._hold_permille = settings.gentle_permille
         self._learning = name = settings.learning
         kind = (
             load("firmware.balance.learned_bypass." + name, _RULES[name])
@@ -88,15 +87,12 @@ class LearnedBypass(Method):
         self._must_plan = False
         self._must_learn = False
 
-    @micropython.native
     def step(self, elapsed_ms: int) -> None:
-        context = self.context
-        charge, reading = context.charge, context.reading
+        charge, reading = self.context.charge, self.context.reading
         on_mask = reading.bypass_mask & self._asked_mask
         if on_mask:
-            self.early_mask &= ~_run_clocks(
-                self._left_ms, self._spent_ms, on_mask, reading.bypass_ms
-            )
+            on_mask = _run_clocks(self._left_ms, self._spent_ms, on_mask, reading.bypass_ms)
+            self.early_mask &= ~on_mask
         self._asked_mask = 0
         if self._charging and (not charge.open or self._number != charge.number):
             self._close(charge.ended == "full")
@@ -106,41 +102,43 @@ class LearnedBypass(Method):
             self._open()
         if charge.stage == "bulk" and self._running_ms < _LONGEST_MS:
             self._running_ms += elapsed_ms
-        self._replan_ms = replan_ms = self._replan_ms - elapsed_ms
-        if replan_ms <= 0:
+        self._replan_ms -= elapsed_ms
+        if self._replan_ms <= 0:
             self._replan_ms = _REPLAN_MS
-            self._must_plan = context.wants_tending = True
+            self._must_plan = self.context.wants_tending = True
+        self._ask()
 
+    def _ask(self) -> None:
+        charge, requests = self.context.charge, self.context.requests
         # A cell that reaches its limit during early bypass goes straight to the hold.
-        arrived = _at_limit(reading.steady_uv, self._limit_uv, self._cells)
+        arrived = _at_limit(self.context.reading.steady_uv, self._limit_uv, self._cells)
         if arrived:
             self._arrived_mask |= arrived
             self.early_mask &= ~arrived
-        requests, unlevel = context.requests, self.hold_mask
+        unlevel = self.hold_mask
         if requests.leave_top_alone:
             self.early_mask = self.hold_mask = 0
         elif charge.rested and charge.topped_ms:
             if charge.source_spent:
                 self._arrived_mask = (1 << self._cells) - 1  # this is as far as they will get
             unlevel = self._choose_holds(charge.doubt_uv)
-        hold_mask = self.hold_mask
-        self._asked_mask = asked_mask = self.early_mask | hold_mask
-        requests.bypass_mask |= asked_mask
-        if hold_mask and self._hold_permille < requests.bypass_permille:
+        self._asked_mask = self.early_mask | self.hold_mask
+        requests.bypass_mask |= self._asked_mask
+        if self.hold_mask and self._hold_permille < requests.bypass_permille:
             requests.bypass_permille = self._hold_permille
         if unlevel:
             requests.keep_charge_open = True
 
-    @micropython.native
     def _choose_holds(self, doubt_uv: int) -> int:
         """Hold the cells that are ahead of the last. Returns those that may yet need it."""
-        steady_uv, limit_uv, cells = self.context.reading.steady_uv, self._limit_uv, self._cells
         level_uv = self._level_uv
-        starting = _ahead(steady_uv, limit_uv, cells, level_uv + doubt_uv)
-        self.hold_mask &= _ahead(steady_uv, limit_uv, cells, level_uv >> 1)
-        self.hold_mask |= starting & self._arrived_mask
+        self.hold_mask &= self._leading(level_uv >> 1)
+        self.hold_mask |= self._leading(level_uv + doubt_uv) & self._arrived_mask
         self.early_mask = 0  # the cells can be compared now, which beats any prediction
-        return self.hold_mask | _ahead(steady_uv, limit_uv, cells, level_uv) & self._arrived_mask
+        return self.hold_mask | self._leading(level_uv) & self._arrived_mask
+
+    def _leading(self, by_uv: int) -> int:
+        return _ahead(self.context.reading.steady_uv, self._limit_uv, self._cells, by_uv)
 
     def _open(self) -> None:
         self._charging = True

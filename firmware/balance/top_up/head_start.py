@@ -6,7 +6,7 @@ from firmware.compat import const, ints
 from firmware.method import Context
 
 _AT_ONCE = const(4)  # what the circuits' shared supply can feed
-_SHARE = 0.85  # of the lag that the voltage shows; the rest is made up at the top
+_SHARE = const(0.85)  # of the lag that the voltage shows; the rest is made up at the top
 _LEAST_BP = const(100)
 
 

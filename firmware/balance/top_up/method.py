@@ -1,11 +1,12 @@
 """After the series charge, the modules that are short are charged one at a time, lowest first."""
 
+from firmware.balance.top_up.book import TopUpBook
 from firmware.balance.top_up.feeder import FLOWING_MW, PROOF_MS, Feeder
 from firmware.balance.top_up.modules import highest, least_charged_first, total
 from firmware.balance.top_up.relays import Relays
 from firmware.compat import Any, const, ints, ints_of, load
 from firmware.method import Context, Method
-from firmware.protect.row import CHARGE_CELL
+from firmware.protect import CHARGE_CELL
 from firmware.sense.reading import CELLS_OK
 
 _DRIVE_MV = const(150)  # a selected voltage is this far over each of the module's cells
@@ -18,6 +19,7 @@ class TopUp(Method):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         settings = context.settings
+        self._book = TopUpBook(context).book
         self._span = settings.top_up_span
         self._modules = settings.cells // self._span
         self._standalone = settings.top_up_mode == "standalone"
@@ -65,7 +67,7 @@ class TopUp(Method):
                 charge.end("stopped")  # nothing else can fill the pack, so it is not "full"
             return
         if relays.live_ms and relays.mask:
-            context.ledger.book_top_up(relays.mask, self._span, elapsed_ms)
+            self._book(relays.mask, elapsed_ms)
         if self._stage == "series":
             self._during_series(elapsed_ms)
         elif self._stage == "feeding":

@@ -5,9 +5,9 @@ from firmware.estimate.ledger import since
 from firmware.method import Context
 
 _DAY_S = const(86_400)
-_BOOKED_AHEAD = 0.1  # of the budget
-_LEAK_PCT = 1.0
-_BLED_DOUBT = 0.25  # capacities and the voltage table are only so good
+_BOOKED_AHEAD = const(0.1)  # of the budget
+_LEAK_PCT = const(1.0)
+_BLED_DOUBT = const(0.25)  # capacities and the voltage table are only so good
 
 
 class Budget:

@@ -1,13 +1,12 @@
 """Each measuring path decides by itself, and a cell is bled only if both agree."""
 
 from firmware.balance.calm import Calm
-from firmware.balance.gentle import gentle_permille
 from firmware.balance.triplet.budget import Budget
 from firmware.balance.triplet.links import links_for, to_bleed
 from firmware.compat import Any, const, load
 from firmware.estimate.ledger import since
 from firmware.method import Context, Method
-from firmware.protect.row import CHARGE
+from firmware.protect import CHARGE
 from firmware.sense.reading import CELLS_OK
 
 _LOOK_MS = const(10_000)
@@ -37,7 +36,7 @@ class Triplet(Method):
         self._links = links_for(settings.cells, settings.triplet_links == "double")
         self._band_mv = settings.triplet_band_mv + 2 * settings.cell.hysteresis_mv
         self._budget = Budget(context)
-        self._permille = gentle_permille(settings)
+        self._permille = settings.gentle_permille
         self._calm = Calm(context)
         self._first, self._second = _Path(), _Path()
         self._second_path = None

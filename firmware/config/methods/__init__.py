@@ -1,8 +1,8 @@
 """Each method's own settings, apart from its code so that checking them imports no method."""
 
 from firmware.boards.board import Board
-from firmware.compat import Any, borrow
-from firmware.config.values import Kind
+from firmware.compat import Any, load
+from firmware.config.kinds import Kind
 
 
 class MethodSettings:
@@ -19,4 +19,11 @@ class MethodSettings:
 
 
 def settings_of(method: str) -> MethodSettings:
-    return borrow("firmware.config.methods." + method, "SETTINGS")
+    return load("firmware.config.methods." + method, "SETTINGS")
+
+
+def optional_of(settings: Any, methods: list[str]) -> dict[str, tuple[Kind, Any]]:
+    table: dict[str, tuple[Kind, Any]] = {}
+    for method in methods:
+        table.update(settings_of(method).optional(settings))
+    return table

@@ -1,8 +1,9 @@
 """Settings of `full`."""
 
 from firmware.compat import Any
+from firmware.config.kinds import Kind, Number
 from firmware.config.methods import MethodSettings
-from firmware.config.values import Kind, Number, SettingError
+from firmware.config.values import SettingError
 
 
 class Full(MethodSettings):

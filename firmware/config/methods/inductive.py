@@ -1,8 +1,9 @@
 """Settings of `inductive`."""
 
 from firmware.compat import Any
+from firmware.config.kinds import Choice, Kind
 from firmware.config.methods import MethodSettings
-from firmware.config.values import Choice, Kind, SettingError
+from firmware.config.values import SettingError
 
 
 class Inductive(MethodSettings):

@@ -1,8 +1,8 @@
 """Settings of `learned_bypass`."""
 
 from firmware.compat import Any
+from firmware.config.kinds import Choice, Flag, Kind, Number, PerCell
 from firmware.config.methods import MethodSettings
-from firmware.config.values import Choice, Flag, Kind, Number, PerCell
 
 
 class LearnedBypass(MethodSettings):

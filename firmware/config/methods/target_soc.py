@@ -2,8 +2,9 @@
 
 from firmware.boards.board import Board
 from firmware.compat import Any
+from firmware.config.kinds import Choice, Flag, Kind, Number, Several
 from firmware.config.methods import MethodSettings
-from firmware.config.values import Choice, Flag, Kind, Number, SettingError, Several
+from firmware.config.values import SettingError
 from firmware.curve import Curve
 
 _FULL_CHARGE_BALANCERS = ("learned_bypass", "top_up")

@@ -1,8 +1,9 @@
 """Settings of `top_up`."""
 
 from firmware.compat import Any
+from firmware.config.kinds import Choice, Flag, Kind, Number
 from firmware.config.methods import MethodSettings
-from firmware.config.values import Choice, Flag, Kind, Number, SettingError
+from firmware.config.values import SettingError
 
 
 class TopUp(MethodSettings):

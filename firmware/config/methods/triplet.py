@@ -2,8 +2,9 @@
 
 from firmware.boards.board import Board
 from firmware.compat import Any
+from firmware.config.kinds import Choice, Flag, Kind, Number
 from firmware.config.methods import MethodSettings
-from firmware.config.values import Choice, Flag, Kind, Number, SettingError
+from firmware.config.values import SettingError
 
 
 class Triplet(MethodSettings):

@@ -5,8 +5,8 @@ from typing import Any
 
 from evencell.scenario import fitting_shunt_uohm
 from firmware.config import schema
+from firmware.config.kinds import Choice, Kind, Number, PerCell, Several
 from firmware.config.settings import Settings
-from firmware.config.values import Choice, Kind, Number, PerCell, Several
 
 # What a first installation may need to change, and what each means.
 GROUPS = {

@@ -14,7 +14,7 @@ from evencell.emulator.bench_trace import CELLS, Trace, record
 from evencell.emulator.pico import Pico
 from firmware.compat import Any
 from firmware.config.settings import Settings
-from firmware.protect.row import ALL
+from firmware.protect import ALL
 from firmware.sense.reading import BYPASS_PROBE_OK, CELLS_OK, CONVERTER_OK, CURRENT_OK, PROBES_OK
 from firmware.store.records import encode
 
@@ -32,23 +32,28 @@ def measure(image: Path) -> dict[str, Any]:
     pico = Pico(image, board_files(trace)).raw_repl()
     board: Any = Settings(trace.settings).hardware
     _answer_converter(pico, board.adc_spi[0])
-    code = f"from bench_board import Replay; Replay().run({len(trace.stages)})"
+    code = f"from bench_board import Replay; replay = Replay(); replay.run({len(trace.stages)})"
     try:
-        printed = pico.exec(code, _MOST_EMULATED_S)
+        printed = pico.exec(code, _MOST_EMULATED_S).splitlines()
+        printed.append(pico.exec("replay.weigh()", _MOST_EMULATED_S))
     except (RuntimeError, TimeoutError) as error:
         raise BenchError(f"the board stopped: {error}") from None
-    times_us, states, figures = map(json.loads, printed.splitlines())
+    times_us, states, figures, heap = map(json.loads, printed)
     check_work(trace, states)
     by_stage: dict[str, int] = {}
     for stage, step_us in zip(trace.stages, times_us):
         by_stage[stage] = max(step_us, by_stage.get(stage, 0))
-    return figures | {
-        "cells": CELLS,
-        "steps": len(times_us),
-        "step_us": max(times_us),
-        "mean_us": round(fmean(times_us)),
-        "worst_us": by_stage,
-    }
+    return (
+        figures
+        | heap
+        | {
+            "cells": CELLS,
+            "steps": len(times_us),
+            "step_us": max(times_us),
+            "mean_us": round(fmean(times_us)),
+            "worst_us": by_stage,
+        }
+    )
 
 
 def board_files(trace: Trace) -> dict[str, bytes]:

@@ -34,6 +34,7 @@ class Replay:
         self._app = app = load("firmware.app", "App")()
         port = load("lib.stdio_port", "StdioPort")()
         self._console = load("firmware.link.console", "Console")(port, app._desk)
+        app._log("boot")
         app._start()
         if app.problem:
             raise RuntimeError(app.problem)
@@ -50,12 +51,14 @@ class Replay:
         scan_us = self._ticks_diff(self._ticks_us(), start_us)
         if not self.controller.reading.fresh:
             raise RuntimeError("the scan stopped early")
-        alloc_bytes = self._play(steps)
+        print(json.dumps({"scan_us": scan_us, "alloc_bytes": self._play(steps)}))
+
+    def weigh(self) -> None:
+        """Apart from `run`, whose results a stale word on the stack would keep alive."""
         gc.collect()
-        free_bytes = self._heap.mem_free()
+        figures = {"free_bytes": self._heap.mem_free()}
         self._app._desk.run("status")
         gc.collect()
-        figures = {"scan_us": scan_us, "alloc_bytes": alloc_bytes, "free_bytes": free_bytes}
         figures["free_with_console_bytes"] = self._heap.mem_free()
         print(json.dumps(figures))
 
@@ -78,7 +81,7 @@ class Replay:
                     times_us[step] = self._step(trace)
                     alloc_bytes += abs(allocated() - before)
                 note_state(controller, states, step * len(STATE))
-                controller.tend()
+                self._app.bms.housekeep()
         for values in (times_us, states):
             print(json.dumps(list(values)))
         return alloc_bytes

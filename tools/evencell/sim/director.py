@@ -5,7 +5,7 @@ from evencell.sim.injection import INJECTIONS, mend
 from evencell.sim.trace import Trace
 from firmware.compat import Any
 from firmware.control import Controller
-from firmware.protect.row import CHARGE
+from firmware.protect import CHARGE
 
 BOOT_S = 1.0
 _REPLUG_S = 3.0  # nobody plugs back in faster

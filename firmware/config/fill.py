@@ -1,0 +1,79 @@
+"""Fills in a `Settings` from what was given and the defaults. A board has this only on loan."""
+
+from firmware.boards import load_board
+from firmware.compat import Any, load
+from firmware.config.chemistries import load_chemistry
+from firmware.config.kinds import Kind, suggestion, unknown_setting
+from firmware.config.methods import optional_of
+from firmware.config.required import REQUIRED
+from firmware.config.values import SettingError, is_plain, shown
+from firmware.registry import BALANCE_METHODS, CHARGE_METHODS
+
+
+def fill(settings: Any) -> None:
+    given = settings.given
+    _fill_required(settings)
+    table = load("firmware.config.schema", "common")(settings)
+    # Every charge method can fall back on a full charge.
+    used = ["full", _checked(given, table, "charge")] + _checked(given, table, "balance")
+    table.update(optional_of(settings, used))
+    unused = [row[0] for row in CHARGE_METHODS + BALANCE_METHODS if row[0] not in used]
+    names = list(REQUIRED) + ["profile"]
+    if any(key not in table and key not in names for key in given):
+        table.update(optional_of(settings, unused))
+        unused = []
+    names += list(table)
+    for key in given:
+        if key not in names:
+            raise unknown_setting(key, names)
+    _fill_optional(settings, table)
+    load("firmware.config.rules", "apply")(settings)
+    settings.known = tuple(names)
+    settings.unused = unused
+    if not unused:
+        fill_unused(settings)
+
+
+def fill_unused(settings: Any) -> None:
+    table = optional_of(settings, settings.unused)
+    _fill_optional(settings, table)
+    settings.names = sorted(settings.known + tuple(table))
+    settings.unused = settings.known = ()
+
+
+def _fill_required(settings: Any) -> None:
+    given = settings.given
+    if not is_plain(given):
+        raise SettingError("settings", "nest over 4 deep or have a bad key; set them again")
+    for key in sorted(REQUIRED):
+        if key not in given:
+            raise SettingError(key, "is not set" + _misspelt(key, given))
+        setattr(settings, key, REQUIRED[key].check(key, given[key]))
+    settings.hardware = load_board(settings.board)
+    settings.cell = load_chemistry(settings.chemistry)
+    settings.profile = None  # its name; the model itself goes into `cell`
+    if "profile" in given:
+        cell_of = load("firmware.config.profile", "cell_of")
+        settings.cell = cell_of(given["profile"], settings.chemistry)
+        settings.profile = given["profile"]["name"]
+        if given.get("ocv_mv"):
+            raise SettingError("ocv_mv", "the profile has a voltage table too; remove one")
+
+
+def _fill_optional(settings: Any, table: dict[str, tuple[Kind, Any]]) -> None:
+    for key in sorted(table):
+        setattr(settings, key, _checked(settings.given, table, key))
+
+
+def _checked(given: dict[str, Any], table: dict[str, tuple[Kind, Any]], key: str) -> Any:
+    kind, default = table[key]
+    value = given.get(key, default)
+    # A default of None follows from other settings, or means that there is none.
+    return kind.check(key, value) if key in given or value is not None else None
+
+
+def _misspelt(key: str, given: dict[str, Any]) -> str:
+    for other in given:
+        if other not in REQUIRED and suggestion(other, (key,)):
+            return f"; is {shown(other)} meant for it?"
+    return "; board, chemistry, cells and capacity_mah are all needed"
