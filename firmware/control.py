@@ -1,13 +1,12 @@
 """The control step: reading -> estimate -> protection -> methods -> outputs."""
 
 from firmware.charge.session import Session
-from firmware.compat import Any, const, load
+from firmware.compat import Any, borrow, const, load
 from firmware.config.settings import Settings
 from firmware.config.values import is_plain
 from firmware.drive.grant import Grantor
 from firmware.method import Context, Method
 from firmware.protect.switches import SwitchWatch
-from firmware.registry import BALANCE_METHODS, CHARGE_METHODS
 from firmware.sense.calibration import Calibration
 from firmware.sense.convert import Converter
 from firmware.sense.reading import Reading
@@ -34,7 +33,7 @@ class Controller:
         steps: list[Method] = [Session(context)]
         if settings.heater:
             steps.insert(0, load("firmware.charge.heater", "Heater")(context))
-        for name, module, kind in CHARGE_METHODS + BALANCE_METHODS:
+        for name, module, kind in borrow("firmware.registry", "METHODS"):
             if name == settings.charge or name in settings.balance:
                 self.methods[name] = load(module, kind)(context)
                 steps.append(self.methods[name])

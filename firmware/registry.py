@@ -13,5 +13,6 @@ BALANCE_METHODS = (
     ("triplet", "firmware.balance.triplet.method", "Triplet"),
 )
 
+METHODS = CHARGE_METHODS + BALANCE_METHODS
 CHARGE_NAMES = [name for name, _, _ in CHARGE_METHODS]
 BALANCE_NAMES = [name for name, _, _ in BALANCE_METHODS]

@@ -6,7 +6,8 @@ from firmware.compat import micropython
 
 
 class ChipAdc:
-    def __init__(self, pins: tuple[int, ...]) -> None:
+    def __init__(self, pins: tuple[int, ...], select_pin: int = 0, steady: int = 0) -> None:
+        """It takes what every converter's driver is given, and needs only the pins."""
         self._readers = tuple(ADC(Pin(number)).read_u16 for number in pins)
 
     @micropython.viper

@@ -40,7 +40,8 @@ class Board:
     precharge_pin: int | None = None
     load_channel = (6, 0)
 
-    # The converter: the chip's own on `adc_pins`, or an MCP3208 on `adc_spi`.
+    # The converter: its driver as (module, class), and either its pins or its bus.
+    converter = ("lib.mcp3208", "Mcp3208")
     adc_pins: tuple[int, ...] = ()
     adc_spi: tuple[int, int, int, int] | None = None
     adc_select_pin = 0

@@ -18,6 +18,7 @@ class Pico4s(Board):
     discharge_pin = 1
     trip_pin = 0
 
+    converter = ("lib.chip_adc", "ChipAdc")
     adc_pins = (26, 27, 28)
     oversampling = 16
     sample_us = 5

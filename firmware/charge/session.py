@@ -7,7 +7,7 @@ from firmware.protect import CHARGE
 
 _BLOCKED_LIMIT_MS = const(600_000)
 _RECHARGE_GAP_BP = const(500)
-_ENDED_FOR_GOOD = ("stopped", "load")  # until the method asks, or the charger comes anew
+_ENDED_FOR_GOOD = const(("stopped", "load"))  # until the method asks, or the charger comes anew
 
 
 class Session(Method):

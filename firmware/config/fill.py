@@ -7,7 +7,7 @@ from firmware.config.kinds import Kind, suggestion, unknown_setting
 from firmware.config.methods import optional_of
 from firmware.config.required import REQUIRED
 from firmware.config.values import SettingError, is_plain, shown
-from firmware.registry import BALANCE_METHODS, CHARGE_METHODS
+from firmware.registry import METHODS
 
 
 def fill(settings: Any) -> None:
@@ -17,7 +17,7 @@ def fill(settings: Any) -> None:
     # Every charge method can fall back on a full charge.
     used = ["full", _checked(given, table, "charge")] + _checked(given, table, "balance")
     table.update(optional_of(settings, used))
-    unused = [row[0] for row in CHARGE_METHODS + BALANCE_METHODS if row[0] not in used]
+    unused = [row[0] for row in METHODS if row[0] not in used]
     names = list(REQUIRED) + ["profile"]
     if any(key not in table and key not in names for key in given):
         table.update(optional_of(settings, unused))

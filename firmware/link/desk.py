@@ -1,9 +1,17 @@
 """What the console always needs. The commands take much memory, so they load when first used."""
 
-from firmware.compat import Any, borrow, load
+from firmware.compat import Any, borrow, const, load
 
 # In this order, and one at a time, so that loading never holds up a control step for long.
-_PARTS = (("text", "as_text"), ("reports", "status"), ("commands", "Commands"))
+_PARTS = const(
+    (
+        ("link.text", "as_text"),
+        ("store.decoding", "decode"),
+        ("config.kinds", "Kind"),
+        ("link.reports", "status"),
+        ("link.commands", "Commands"),
+    )
+)
 
 
 class Desk:
@@ -16,14 +24,14 @@ class Desk:
         self._told_problem = "starting"
         self._told_changes = -1
         self._told_unsure = False
-        self._told_faults: list[str] = []
+        self._told_faults: list[Any] = []
 
     def prepare(self) -> bool:
         """Load a little more. Says whether a command can now run at once."""
         if self._commands:
             return True
         module, name = _PARTS[len(self._loaded)]
-        self._loaded.append(load("firmware.link." + module, name))
+        self._loaded.append(load("firmware." + module, name))
         if len(self._loaded) == len(_PARTS):
             self._commands = self._loaded[-1](self._app)
         return False
@@ -42,24 +50,15 @@ class Desk:
         context: Any = app.bms and app.bms.controller.context
         changes = context.faults.changes if context else -1
         if app.problem == self._told_problem and changes == self._told_changes:
-            told, self._told_unsure = (
-                self._told_unsure,
-                bool(context and context.estimate.wants_full),
-            )
+            told, self._told_unsure = self._told_unsure, context and context.estimate.wants_full
             if self._told_unsure and not told:
                 return ("the state of charge is uncertain: charge to full",)
             return ()
+        raised = context.faults.raised() if context else []
         lines = []
         if app.problem != self._told_problem:
-            lines.append(
-                "outputs are off: " + app.problem if app.problem else "evencell is running"
-            )
-        raised = context.faults.raised() if context else []
-        fresh = [(row.name, cell) for row, cell in raised if row.name not in self._told_faults]
-        if fresh:
-            advice = borrow("firmware.protect.advice", "advice")
-            lines += [f"fault {name}: {advice(name, cell)}" for name, cell in fresh]
-        names = [row.name for row, _ in raised]
-        lines += ["cleared " + name for name in self._told_faults if name not in names]
-        self._told_problem, self._told_changes, self._told_faults = app.problem, changes, names
+            lines = ["outputs are off: " + app.problem if app.problem else "evencell is running"]
+        if raised or self._told_faults:
+            lines += borrow("firmware.protect.advice", "news")(self._told_faults, raised)
+        self._told_problem, self._told_changes, self._told_faults = app.problem, changes, raised
         return lines

@@ -1,5 +1,7 @@
 """What each fault means for the person at the console. `#` stands for the cell or probe."""
 
+from firmware.compat import Any
+
 ADVICE = {
     "overvoltage": "cell # is too high; check the charger's voltage",
     "undervoltage": "cell # is empty; charge the pack",
@@ -46,3 +48,11 @@ IF_FITTED = {
 
 def advice(name: str, culprit: int) -> str:
     return (ADVICE.get(name) or IF_FITTED[name]).replace("#", str(culprit or "?"))
+
+
+def news(before: list[Any], now: list[Any]) -> list[str]:
+    """A line for each fault that came or went between two results of `Faults.raised`."""
+    old, new = [row.name for row, _ in before], [row.name for row, _ in now]
+    came = [(row.name, culprit) for row, culprit in now if row.name not in old]
+    lines = [f"fault {name}: {advice(name, culprit)}" for name, culprit in came]
+    return lines + ["cleared " + name for name in old if name not in new]

@@ -10,7 +10,7 @@ _CHARGE_WELDED = const(0)
 _DISCHARGE_WELDED = const(1)
 _OFFSET = const(2)
 _CHARGE_DEAD = const(3)
-_NAMES = ("charge_welded", "discharge_welded", "current_offset", "charge_dead")
+_NAMES = const(("charge_welded", "discharge_welded", "current_offset", "charge_dead"))
 
 _DEBOUNCE_MS = const(1000)
 _SAMPLE_MS = const(100)  # one sample, however late, counts for no more

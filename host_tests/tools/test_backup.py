@@ -9,7 +9,8 @@ from evencell import cli
 from evencell.deploy import archive
 from fake_board import plug_in
 from firmware.bms import Bms
-from firmware.store.records import Store, decode, encode
+from firmware.store.decoding import decode
+from firmware.store.records import Store, encode
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/format_1/events"
 SAVED = {f"stored/{name}": (FIXTURE / name).read_bytes() for name in archive.NAMES}

@@ -4,7 +4,7 @@ All charge is in percent of capacity. Each cell has a two-state Kalman filter. T
 same days and cycles, so they share one covariance.
 """
 
-from firmware.compat import Any, const
+from firmware.compat import Any, Sequence, const, floats
 
 _PRIOR_PER_DAY = const(3.0)
 _PRIOR_PER_CYCLE = const(0.1)  # coulombic efficiency differs little between cells
@@ -14,18 +14,18 @@ _DROWNED_SHARE = const(0.5)
 _BASELINE_DAYS = const(180)
 
 
-def spread(values: list[float]) -> float:
+def spread(values: Sequence[float]) -> float:
     return max(values) - min(values)
 
 
 class DriftModel:
     def __init__(self, cells: int) -> None:
-        self.per_day = [0.0] * cells
-        self.per_cycle = [0.0] * cells
+        self.per_day = floats(cells)
+        self.per_cycle = floats(cells)
         self.samples = 0
         self.trust = 0.0  # the share of a prediction that may be acted on
         self.growing = [0] * cells  # samples in a row with more loss than the cell used to have
-        self._baseline = [0.0] * cells
+        self._baseline = floats(cells)
         self._surprised = False
         self._widen()
 
@@ -98,9 +98,9 @@ class DriftModel:
 
     def save(self) -> dict[str, Any]:
         return {
-            "per_day_pct": self.per_day,
-            "per_cycle_pct": self.per_cycle,
-            "baseline_pct": self._baseline,
+            "per_day_pct": list(self.per_day),
+            "per_cycle_pct": list(self.per_cycle),
+            "baseline_pct": list(self._baseline),
             "growing": self.growing,
             "covariance": self._covariance,
             "samples": self.samples,

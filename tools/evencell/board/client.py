@@ -10,7 +10,7 @@ import serial
 
 from evencell.board.ports import add_port_argument, find_port, open_port
 from evencell.errors import InputError
-from firmware.link.console import MAX_LINE
+from firmware.link.editor import MAX_LINE
 
 __all__ = ["Client", "NoAnswerError", "add_port_argument", "connect", "find_port"]
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from evencell.errors import InputError
 from evencell.newfile import write_new
 from evencell.textfile import read_text
-from firmware.store.records import NewerFormatError, StoreError, decode
+from firmware.store.decoding import decode
+from firmware.store.records import NewerFormatError, StoreError
 
 FORMAT = 1
 NAMES = ("settings", "calibration", "state")

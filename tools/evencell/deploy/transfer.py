@@ -13,7 +13,8 @@ from evencell.errors import InputError
 from firmware.config.settings import Settings
 from firmware.config.values import SettingError
 from firmware.sense.calibration import Calibration
-from firmware.store.records import MAX_BYTES, NewerFormatError, StoreError, decode, encode
+from firmware.store.decoding import decode
+from firmware.store.records import MAX_BYTES, NewerFormatError, StoreError, encode
 
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError)
 
