@@ -31,7 +31,7 @@ class App:
         self.problem = "starting"  # why the outputs are held safe; empty while controlling
         self.wants_restart = False
         self._desk = Desk(self)
-        self._switchboard: Switchboard | None = None
+        self.switchboard: Switchboard | None = None
         self._watchdog: Watchdog | None = None
         self.stopped = False
 
@@ -59,15 +59,16 @@ class App:
     def _log(self, kind: str) -> None:
         try:
             gc.collect()
-            borrow("firmware.idle", "log_" + kind)(self)
+            borrow("firmware.idle", "log_" + kind)(self, sys.platform)
         except Exception as error:
             sys.print_exception(error)
 
     def diagnose(self, line: str = "help") -> None:
         """A console command, for the REPL."""
+        problem = ""
         if self.bms and self.stopped:
-            borrow("firmware.idle", "look_again")(self.bms)
-        print(self._desk.as_text(self._desk.run(line)))
+            problem = borrow("firmware.idle", "look_again")(self.bms)
+        print(problem + self._desk.as_text(self._desk.run(line)))
 
     async def _main(self) -> None:
         self._log("boot")
@@ -90,8 +91,8 @@ class App:
     async def _control(self) -> None:
         while not self.stopped:
             self._start()
-            if self.bms and self._switchboard and not self.problem:
-                await self._run_steps(self.bms, self._switchboard)
+            if self.bms and self.switchboard and not self.problem:
+                await self._run_steps(self.bms, self.switchboard)
                 self._make_safe()
                 self.bms.save()
                 self._stand_down_watchdog()
@@ -100,7 +101,7 @@ class App:
 
     def _start(self) -> None:
         self.wants_restart = False
-        self.bms = self._switchboard = None
+        self.bms = self.switchboard = None
         gc.collect()
         try:
             self.bms = Bms(self.store, self.recorder)
@@ -113,7 +114,7 @@ class App:
             self.bms = None
             return
         try:
-            self._switchboard = Switchboard(settings, controller.outputs, controller.reading)
+            self.switchboard = Switchboard(settings, controller.outputs, controller.reading)
         except SettingError as error:
             self.problem = str(error)
             self.bms = None
@@ -171,8 +172,8 @@ class App:
             self.problem = why if self.bms else f"{why} ({self.problem})"
 
     def _make_safe(self) -> None:
-        if self._switchboard:
-            self._switchboard.release()
+        if self.switchboard:
+            self.switchboard.release()
 
     def _stand_down_watchdog(self) -> None:
         if self._watchdog:

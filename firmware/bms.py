@@ -30,7 +30,7 @@ class Bms:
         borrow("firmware.restore", "restore")(self, store)
 
     def new_controller(self) -> Controller:
-        kind = load("firmware.balance.top_up.station", "Station") if self.is_station else Controller
+        kind = load("firmware.station", "Station") if self.is_station else Controller
         return kind(self.settings, self.calibration)
 
     def housekeep(self) -> None:

@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     class micropython:  # noqa: N801
         @staticmethod
         def viper(function: _T) -> _T: ...
-        @staticmethod
-        def native(function: _T) -> _T: ...
 
 else:
     Any = Ints = ptr32 = object
@@ -44,7 +42,7 @@ else:
             return value
 
         class micropython:  # noqa: N801
-            viper = native = staticmethod(const)
+            viper = staticmethod(const)
 
 
 __all__ = ["Any", "Ints", "Iterable", "Sequence", "const", "micropython", "ptr32"]

@@ -5,8 +5,8 @@ from firmware.compat import Any, borrow, const, load
 from firmware.config.settings import Settings
 from firmware.config.values import is_plain
 from firmware.drive.grant import Grantor
+from firmware.drive.switch_watch import SwitchWatch
 from firmware.method import Context, Method
-from firmware.protect.switches import SwitchWatch
 from firmware.sense.calibration import Calibration
 from firmware.sense.convert import Converter
 from firmware.sense.reading import Reading
@@ -43,7 +43,7 @@ class Controller:
         if settings.precharge_ms:
             self._grantor = load("firmware.drive.precharge", "Precharge")(context, self._grantor)
         if settings.can:
-            self._grantor = load("firmware.link.can_limits", "Limits")(context, self._grantor)
+            self._grantor = load("firmware.drive.inverter_limits", "Limits")(context, self._grantor)
         # Bound once, because finding a method costs more than calling it.
         self._observers = (
             self.converter.convert,

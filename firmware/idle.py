@@ -1,7 +1,5 @@
 """What the app does while the outputs are off. A board has this only on loan."""
 
-import sys
-
 from firmware.bms import Bms
 from firmware.compat import Any
 from firmware.control import LONGEST_STEP_MS
@@ -9,13 +7,13 @@ from firmware.sense.scan import Scanner
 from lib.reset_cause import mark_stop, reset_cause
 
 
-def log_boot(app: Any) -> None:
-    app.recorder.add("boot", reset_cause(sys.platform), {})
+def log_boot(app: Any, chip: str) -> None:
+    app.recorder.add("boot", reset_cause(chip), {})
     app.recorder.write(True)
 
 
-def log_stop(app: Any) -> None:
-    mark_stop(sys.platform)
+def log_stop(app: Any, chip: str) -> None:
+    mark_stop(chip)
     if app.bms:
         app.recorder.watch(app.bms.controller)
     name = "crash" if app.problem.startswith("crash") else "ctrl_c"
@@ -23,8 +21,8 @@ def log_stop(app: Any) -> None:
     app.recorder.write(True)
 
 
-def look_again(bms: Bms) -> None:
-    """Looking is harmless now, and old voltages would mislead."""
+def look_again(bms: Bms) -> str:
+    """Looking is harmless now, and old voltages would mislead. Returns what went wrong."""
     controller = bms.controller
     try:
         scanner = Scanner(bms.settings, controller.reading)
@@ -33,4 +31,5 @@ def look_again(bms: Bms) -> None:
         controller.converter.convert(LONGEST_STEP_MS)
     except Exception as error:  # the sensing may be what crashed
         controller.reading.valid = 0
-        print("cannot measure: " + repr(error))
+        return "cannot measure: " + repr(error) + "\n"
+    return ""

@@ -106,7 +106,7 @@ class PerCell(Kind):
     """One number for all cells, or a list with one for each."""
 
     def __init__(self, number: Number, cells: int) -> None:
-        self._number = number
+        self.number = number
         self._cells = cells
 
     def check(self, key: str, value: Any) -> Any:
@@ -116,4 +116,4 @@ class PerCell(Kind):
             raise SettingError(
                 key, f"has {len(value)} values for {self._cells} cells; give one, or one per cell"
             )
-        return [self._number.check(key, item) for item in value]
+        return [self.number.check(key, item) for item in value]

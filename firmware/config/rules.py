@@ -106,13 +106,14 @@ def _fit_bleeding(settings: Any) -> None:
 
 
 def _fit_current(settings: Any) -> None:
+    board = settings.hardware
+    # The amplifier swings either way from half the rail, and is linear over 85 % of that.
+    range_ma = board.rail_mv * 425_000 // (board.current_gain * settings.shunt_uohm)
+    settings.sensor_range_ma = range_ma
     if not settings.current_sensor:
         if "current" in settings.charger_detect:
             raise SettingError("charger_detect", "current needs current_sensor = true")
         return
-    board = settings.hardware
-    # The amplifier swings either way from half the rail, and is linear over 85 % of that.
-    range_ma = board.rail_mv * 425_000 // (board.current_gain * settings.shunt_uohm)
     for key in ("charge_max_ma", "discharge_max_ma"):
         if getattr(settings, key) <= range_ma:
             continue

@@ -11,9 +11,7 @@ _CURE = "; check the meter and the wiring, or `calibrate reset`"
 
 def check(settings: Any, calibration: Any) -> None:
     """Refuse a correction that parts cannot explain, or that makes a limit unsafe if wrong."""
-    board = settings.hardware
-    range_ma = board.rail_mv * 425_000 // (board.current_gain * settings.shunt_uohm)
-    most_ma = range_ma * CURRENT_PPM // 1_000_000
+    most_ma = settings.sensor_range_ma * CURRENT_PPM // 1_000_000
     if abs(calibration.offset("current")) > most_ma:
         raise SettingError("current", f"the sensor's offset cannot be over {most_ma} mA" + _CURE)
     _check_gain(calibration, "current", CURRENT_PPM)

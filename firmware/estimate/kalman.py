@@ -13,6 +13,9 @@ class Kalman:
     def variance(self, state: int) -> float:
         return self._covariance[state][state]
 
+    def covariance(self, state: int, other: int) -> float:
+        return self._covariance[state][other]
+
     def widen(self, state: int, variance: float) -> None:
         self._covariance[state][state] += variance
 

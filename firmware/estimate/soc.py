@@ -46,8 +46,8 @@ class SocEstimator:
         self._reading = reading
         self._ledger = ledger
         self._ocv = ocv
-        self._model = CellModel(settings.cell, ocv)
-        self._tracker = Tracker(settings, self._model)
+        self.model = CellModel(settings.cell, ocv)
+        self._tracker = Tracker(settings, self.model)
         self._filter = self._tracker.filter
         self._zero = Zero(self._filter, max(0.02, 30 * ledger.idle_ma / settings.capacity_mah))
         self.health = Health(settings, reading, ledger, self._tracker)
@@ -83,7 +83,7 @@ class SocEstimator:
         seconds, capacity_mah = window.total_ms / 1000, self._settings.capacity_mah
         measured_c = window.mean_ma() / capacity_mah
         celsius = reading.cold_dc / 10 if reading.valid & PROBES_OK else self._settings.cell.model_c
-        before_pct, fast_mv = values[SOC], self._model.fast_mv
+        before_pct, fast_mv = values[SOC], self.model.fast_mv
         self._tracker.advance(seconds, measured_c, self._taken_pct(), celsius)
         self._shown_pct += values[SOC] - before_pct
         zero, counted, look = self._zero, reading.valid & CURRENT_OK, False
@@ -100,7 +100,7 @@ class SocEstimator:
             values[TABLE] = 0  # or it would soak up the fall that an uncounted load causes
         if window.sound:
             # The window's mean voltage lags its end, by less the fewer readings it has.
-            fast_mv += (self._model.fast_mv - fast_mv) * (window.count + 1) / (2 * window.count)
+            fast_mv += (self.model.fast_mv - fast_mv) * (window.count + 1) / (2 * window.count)
             if not self.known:
                 if not self._has_start:
                     self._tracker.start_from_voltage(window.mean_mv())
@@ -121,6 +121,10 @@ class SocEstimator:
         self.offset_ma = round(values[OFFSET] * capacity_mah / 100)
         window.clear(self.known)
 
+    def capacity_share(self) -> float:
+        """True over rated capacity, as far as it is known."""
+        return 1 / self._filter.values[SCALE]
+
     def start_at(self, soc_pct: float, sigma_pct: float) -> None:
         self._filter.restart(SOC, soc_pct, sigma_pct)
         self._shown_pct, self._has_start = soc_pct, True
@@ -139,7 +143,7 @@ class SocEstimator:
     def _bound_by_voltage(self) -> float:
         """Keeps the charge to what the voltage allows with up to half a C. Returns the doubt."""
         cell, values, cell_mv = self._settings.cell, self._filter.values, self.window.mean_mv()
-        drop_mv = self._model.mv_per_c * (1 + cell.fast[0] + cell.slow[0]) / 2
+        drop_mv = self.model.mv_per_c * (1 + cell.fast[0] + cell.slow[0]) / 2
         low_pct = self.health.locate(cell_mv, drop_mv)[0]
         high_pct = self.health.locate(cell_mv, -drop_mv)[2]
         values[SOC] = max(0, low_pct, min(values[SOC], high_pct, 100))
@@ -186,12 +190,17 @@ class SocEstimator:
         elif doubt_bp > _WANTS_FULL_BP:
             self.wants_full = True
 
+    def drop_offset(self) -> None:
+        self.offset_ma, self.wants_saving = 0, True
+        self._zero.drop_offset()
+        self.window.clear(True)
+
     def forget(self) -> None:
         """Another pack. The sensor is the same, so its offset stays."""
         self.health.forget()
         self._filter.restart(SCALE, 1, 0.02)
         self._filter.restart(RESISTANCE, 1, 0.3)
-        self._model.branch, self._model.branch_doubt = 0, 1
+        self.model.branch, self.model.branch_doubt = 0, 1
         self.known = self._has_start = self._charged = False
         self._full_at_pct = -1
         self.window.clear(False)
@@ -208,7 +217,7 @@ class SocEstimator:
             ],
             "creep_pct": self._creep_pct,
             "loads_pct": self._zero.loads_pct,
-            "branch": [self._model.branch, self._model.branch_doubt],
+            "branch": [self.model.branch, self.model.branch_doubt],
             "health": self.health.save(),
         }
 
@@ -223,5 +232,5 @@ class SocEstimator:
             self._filter.restart(state, float(value), math.sqrt(variance))
         self._creep_pct = float(saved["creep_pct"])
         self._zero.loads_pct = [float(saved["loads_pct"][end]) for end in (0, 1)]
-        self._model.branch, self._model.branch_doubt = map(float, saved["branch"])
+        self.model.branch, self.model.branch_doubt = map(float, saved["branch"])
         self.health.load(saved["health"])

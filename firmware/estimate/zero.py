@@ -39,6 +39,10 @@ class Zero:
         self._from_pct = self._filter.values[SOC]
         self._from_variance = self._filter.variance(SOC)
 
+    def drop_offset(self) -> None:
+        self._filter.values[OFFSET] = self._offset_pct = 0.0
+        self._suspect_pct = None
+
     def isolated(self, level_pct: float) -> None:
         """Both switches were open."""
         if abs(level_pct) < _MOST_PCT:

@@ -2,14 +2,12 @@
 
 from firmware.compat import Any, const
 from firmware.control import Controller
+from firmware.drive.inverter_limits import COLD, HOT, LOW_VOLTAGE
 from firmware.sense.reading import CELLS_OK, CURRENT_OK, PROBES_OK
 
 IDENTIFIERS = (0x351, 0x355, 0x356, 0x359, 0x35C, 0x35E)
 
 _HIGH_VOLTAGE = const(0x02)
-LOW_VOLTAGE = const(0x04)
-HOT = const(0x08)
-COLD = const(0x10)
 _OTHER = const(0x800)
 _TRIPS = {
     "overvoltage": _HIGH_VOLTAGE,

@@ -6,7 +6,6 @@ from firmware.config.kinds import Choice, Number
 from firmware.config.settings import Settings
 from firmware.config.trim_record import CHANNELS
 from firmware.config.values import SettingError
-from firmware.estimate.tracker import OFFSET
 from firmware.link.text import parse_value
 from firmware.sense.calibration import Calibration
 from firmware.sense.reading import CELLS_OK, CURRENT_OK, Reading
@@ -35,15 +34,7 @@ def correct(bms: Bms, given: dict[str, Any], words: list[str]) -> None:
         check(Settings(given), calibration)
     bms.calibrate(calibration)
     if channel == "current" and values[0] == 0:
-        _drop_learned_offset(estimate)
-
-
-def _drop_learned_offset(estimate: Any) -> None:
-    """Or it would be taken off twice. This is not the estimator's, to spare resident memory."""
-    estimate._filter.values[OFFSET] = estimate.offset_ma = 0
-    estimate._zero._offset_pct, estimate._zero._suspect_pct = 0.0, None
-    estimate.window.clear(True)
-    estimate.wants_saving = True
+        estimate.drop_offset()  # or it would be taken off twice
 
 
 def present(channel: str, reading: Reading) -> float:

@@ -24,7 +24,7 @@ def answer(app: Any, bms: Bms, words: list[str]) -> dict[str, Any]:
     if app.problem:
         raise SettingError("outputs are off", app.problem)
     _check_allowed(bms, cell)
-    return {"change_mv": _change_mv(bms, app._switchboard, cell)}
+    return {"change_mv": _change_mv(bms, app.switchboard, cell)}
 
 
 def _readings(bms: Bms) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def during_transfer(trouble):
 
 def hang():
     while True:
-        app._switchboard.feed_pulses()
+        app.switchboard.feed_pulses()
 
 def unattended(cell_mv, mask, up_mask, chain):
     settings, controller = app.bms.settings, app.bms.controller
@@ -65,8 +65,8 @@ def unattended(cell_mv, mask, up_mask, chain):
     outputs.transfer_mask, outputs.transfer_up_mask, outputs.transfer_chain = mask, up_mask, chain
     circuit = circuit_of(settings.hardware)
     time_pulse(outputs.pulse_ns, circuit, ints_of(cell_mv), mask, up_mask, chain)
-    app._switchboard.apply()
-    app._switchboard.feed_pulses()
+    app.switchboard.apply()
+    app.switchboard.feed_pulses()
     time.sleep_us(100)
 """
 TROUBLES = {
@@ -95,7 +95,7 @@ class Scope:
         self._enable = pico.watch(claims.BOARD.latch_pins[1])
         pico.exec(SCRIPT)
         pico.exec(f"app.store.write('settings', {plan['settings']!r})")
-        pico.exec("app._start(); app.bms.controller._steps += (app,); app._switchboard.release()")
+        pico.exec("app._start(); app.bms.controller._steps += (app,); app.switchboard.release()")
 
     def arm(self):
         self.edges.clear()
@@ -110,9 +110,9 @@ class Scope:
 
     def capture(self, *case):
         self.arm()
-        self.pico.exec(f"unattended{case}; app._switchboard._transfers.engine.stop()")
+        self.pico.exec(f"unattended{case}; app.switchboard._transfers.engine.stop()")
         routing = self.board._wiring.rig._routing
-        self.pico.exec("app._switchboard.pause_balancers()")
+        self.pico.exec("app.switchboard.pause_balancers()")
         return routing, first_pulses(self.edges)
 
     def check(self, cell_v):
@@ -163,7 +163,7 @@ def test_the_emulated_waveforms_in_ngspice(scope):
     scope.pico.exact_pio = False
     scope.pico.exec("app._start()")
     print(
-        scope.pico.exec("e = app._switchboard._transfers.engine; print(e.step_ps, e.extra_ps)"),
+        scope.pico.exec("e = app.switchboard._transfers.engine; print(e.step_ps, e.extra_ps)"),
         "ps",
     )
     print(scope.engine, claims.check_trial(scope.capture))
@@ -183,7 +183,7 @@ def measure(switchboard):
     before = gc.mem_alloc()
     switchboard.pause_balancers(); switchboard.apply(); switchboard.feed_pulses()
     print(gc.mem_alloc() - before)
-measure(app._switchboard); app._switchboard.release()"""
+measure(app.switchboard); app.switchboard.release()"""
     assert scope.pico.exec(code) == "0"
 
 

@@ -8,7 +8,6 @@ import pytest
 
 from benches import app_of, bench_for
 from firmware.balance.top_up.method import TopUp
-from firmware.balance.top_up.station import Station
 from firmware.charge.full import FullCharge
 from firmware.control import Controller
 from firmware.drive import grant, transfer_grant
@@ -17,6 +16,7 @@ from firmware.drive.pulse_timing import RELEASE_DOWN, RELEASE_UP, STORE, time_pu
 from firmware.drive.top_up_grant import TopUpGrantor
 from firmware.protect import ALL
 from firmware.protect.faults import Faults
+from firmware.station import Station
 from support import CHARGE, discharge, pack, rest, simulate
 
 WITHOUT_CONTROL = "outputs_on_without_control"

@@ -7,7 +7,7 @@ from typing import Any
 from evencell.board.client import Client, NoAnswerError, add_port_argument, connect
 from evencell.errors import InputError
 from evencell.printable import printable
-from firmware.protect.advice import ADVICE, advice
+from firmware.protect.advice import ADVICE, IF_FITTED, advice
 from firmware.store.events import MOST_EVENTS
 
 _COLUMNS = ("after_ms", "high_mv", "low_mv", "current_ma", "hot_c", "cold_c")
@@ -46,7 +46,7 @@ def _described(event: dict[str, Any]) -> list[str]:
     if event.get("times", 1) != 1:
         title += f", {event['times']} times"
     details = [str(event[key]) for key in ("reason", "problem") if key in event]
-    if event["kind"] == "trip" and event["name"] in ADVICE:
+    if event["kind"] == "trip" and event["name"] in ADVICE | IF_FITTED:
         details.append(advice(event["name"], event.get("cell", 0)))
     if cell_mv := event.get("cell_mv"):
         for first in range(0, len(cell_mv), 8):

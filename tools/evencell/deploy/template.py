@@ -125,7 +125,7 @@ def _remarks(settings: Settings, key: str) -> list[str]:
 
 def _allowed(kind: Kind) -> str:
     if isinstance(kind, PerCell):
-        return _allowed(kind._number) + "; one, or a list with one per cell"
+        return _allowed(kind.number) + "; one, or a list with one per cell"
     if isinstance(kind, Number):
         return f"{kind.low} to {kind.high}"
     if isinstance(kind, Choice):

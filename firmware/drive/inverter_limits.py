@@ -1,10 +1,14 @@
 """The currents that an inverter is allowed. Part of the control step, around the grant."""
 
 from firmware.compat import Any, const
-from firmware.link.can_frames import COLD, HOT, LOW_VOLTAGE
 from firmware.method import NO_LIMIT, Context
 from firmware.protect import CHARGE
 from firmware.sense.reading import CELLS_OK, CURRENT_OK
+
+# Bits of `can_warnings`, as they are sent.
+LOW_VOLTAGE = const(0x04)
+HOT = const(0x08)
+COLD = const(0x10)
 
 _ALL = const(1000)
 _STOP_DC = const(20)  # the current is zero this far inside a temperature limit
