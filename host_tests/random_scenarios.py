@@ -37,9 +37,9 @@ def draw_settings(draw, pack, source):
     if pack["chemistry"] in ("nmc", "lfp", "lto"):
         settings["charge"] = draw.choice(["full", "full", "target_soc"])
     options = {
-        "learning": ["last_charge", "off"],
+        "learning": ["last_charge", "off", "need"],
         "start_bypass_s": [[draw.choice([0, 600]) for _ in range(pack["cells"])]],
-        "inductive_rule": ["highest"],
+        "inductive_rule": ["highest", "need"],
         "inductive_topology": ["both_neighbours"],
         "top_up_mode": ["cooperating", "standalone"],
         "triplet_links": ["double"],
@@ -87,7 +87,7 @@ def draw_step(draw, pack):
         rate_c = draw.choice([0.2, 0.9, 0.9, 1.5, 4])
         return {"do": do, "hours": hours, "current_ma": rate_c * min(pack["capacity_mah"])}
     if do == "rest":
-        return {"do": do, "hours": draw.choice([0.003, 0.4])}  # long enough to start balancing
+        return {"do": do, "hours": draw.choice([0.003, 0.4, 0.8])}  # long enough to start balancing
     return {"do": do, "hours": hours} if do == "charge" else {"do": do}
 
 

@@ -48,6 +48,7 @@ def common(settings: Any) -> dict[str, tuple[Kind, Any]]:
         "heater_when_full": (Flag(), False),
         # Balancing
         "balance": (Several(BALANCE_NAMES), ["learned_bypass"] if can_fill else []),
+        "need_slack_pct": (Number(0.05, 1, whole=False), 0.2),
     }
     for key, (low, default, high) in chemistry.limits.items():
         number = Number(low, high, why="the safe range for " + chemistry.name)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from evencell.deploy import archive
 from firmware.bms import Bms
 from firmware.config.profile import cell_of
 from firmware.method import Method
@@ -61,6 +62,12 @@ def test_latch_calibration_and_profile(tmp_path):
     cell = cell_of(json.loads((FORMAT_1 / "profile.json").read_text()), "nmc")
     assert (cell.ocv[1], cell.mv_per_c) == ((500, 3350), 90)
     assert Bms(opened("target_soc", tmp_path)).settings.cell.ocv == cell.ocv
+
+
+def test_a_backup():
+    assert archive.load(FORMAT_1 / "pack.backup") == {
+        name: (FORMAT_1 / "events" / name).read_bytes() for name in archive.NAMES
+    }
 
 
 def test_events(tmp_path):

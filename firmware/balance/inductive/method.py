@@ -3,7 +3,7 @@
 from firmware.balance.calm import Calm
 from firmware.balance.inductive.flow import NOTHING, choose, from_highest, net_flows
 from firmware.balance.surplus import certain_charges_bp
-from firmware.compat import Any, const
+from firmware.compat import Any, Sequence, const, load
 from firmware.estimate.ledger import since
 from firmware.method import Context, Method
 from firmware.protect import BALANCE, CHARGE_CELL
@@ -24,14 +24,16 @@ class Inductive(Method):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         settings = context.settings
-        self._by_flow = settings.inductive_rule == "flow"
+        self._by_flow = settings.inductive_rule != "highest"
+        self._need: Any = None
+        self._was_finishing = False
+        self.forget()
         self._both = settings.inductive_topology == "both_neighbours"
         # Cells share the reference and the converter, which are most of the board's error.
         self._error_uv = settings.hardware.cell_error_mv * 333
         self._calm = Calm(context)
         self._mask, self._up_mask, self._chain = NOTHING
         self._planned_mas: list[float] = []
-        self._left_mas: list[float] = []
         self._crossed_mas = list(context.ledger.crossed_mas)
         self._working = False
         self._level_in_charge = -1  # the charge whose top has been found level
@@ -51,7 +53,7 @@ class Inductive(Method):
         elif self._idle_ms < _SETTLE_MS:
             self._idle_ms += elapsed_ms
         finishing = charge.running and charge.topped_ms
-        if finishing and (self._mask or self._level_in_charge != charge.number):
+        if finishing and not self._need and (self._mask or self._level_in_charge != charge.number):
             requests.keep_charge_open = requests.leave_top_alone = True
         self._due_ms -= elapsed_ms
         if self._due_ms <= 0:
@@ -84,7 +86,9 @@ class Inductive(Method):
 
     def _follow_flows(self) -> tuple[int, int, bool]:
         self._book_progress()
-        if not self._left_mas:
+        if self._need:
+            self._follow_need()
+        elif not self._left_mas:
             if self._at_top() and self._idle_ms >= _SETTLE_AT_TOP_MS:
                 self._plan(self._measure(self.context.charge.doubt_uv))
             elif self._calm.rested and self._idle_ms >= _SETTLE_MS:
@@ -99,6 +103,15 @@ class Inductive(Method):
                 self._level_in_charge = self.context.charge.number  # as level as it can be made
             self._left_mas = []
         return choose(urgency, self._both)
+
+    def _follow_need(self) -> None:
+        charge = self.context.charge
+        is_full = self._was_finishing and not charge.open and charge.ended == "full"
+        self._was_finishing = charge.open and charge.topped_ms > 0
+        if is_full or not self._left_mas:
+            self._need.watch(is_full)
+        if not self._left_mas and (given_pct := self._need.to_move_pct()):
+            self._plan([100 * pct for pct in given_pct])
 
     def _at_top(self) -> bool:
         return self.context.charge.rested and self.context.charge.topped_ms > 0
@@ -118,7 +131,7 @@ class Inductive(Method):
             self._level_in_charge = context.charge.number
         return charges_bp
 
-    def _plan(self, charges_bp: list[int] | None) -> None:
+    def _plan(self, charges_bp: Sequence[float] | None) -> None:
         if charges_bp is not None:
             mas_per_bp = self.context.settings.capacity_mah * 0.36 * _PLAN_SHARE
             flows_bp = net_flows(charges_bp)
@@ -140,12 +153,28 @@ class Inductive(Method):
             return False
         return cell_mv[taker] < settings.full_mv[taker] or self.context.charge.was_fed
 
+    def save(self) -> dict[str, Any] | None:
+        return {"need": self._need.save()} if self._need else self._saved
+
+    def load(self, saved: dict[str, Any]) -> None:
+        if self._need:
+            self._need.load(saved["need"])
+        else:
+            self._saved = saved  # for when that rule is chosen again
+
+    def forget(self) -> None:
+        self._saved = None
+        self._left_mas: list[float] = []
+        if self.context.settings.inductive_rule == "need":
+            self._need = load("firmware.balance.need", "Need")(self.context)
+
     def describe(self) -> dict[str, Any]:
         junctions = range(self.context.settings.cells - 1)
-        return {
-            "running": [
-                ("up" if self._up_mask >> k & 1 else "down") if self._mask >> k & 1 else "off"
-                for k in junctions
-            ],
-            "to_move_mah": [round(mas / 3600) for mas in self._left_mas] or [0 for _ in junctions],
-        }
+        facts = self._need.describe() if self._need else {}
+        facts["running"] = [
+            ("up" if self._up_mask >> k & 1 else "down") if self._mask >> k & 1 else "off"
+            for k in junctions
+        ]
+        to_move_mah = [round(mas / 3600) for mas in self._left_mas]
+        facts["to_move_mah"] = to_move_mah or [0] * len(junctions)
+        return facts

@@ -57,7 +57,7 @@ class DriftRule(Rule):
         span = self._span_left_to_resistors()
         levels = [min(leads[at : at + span]) + _SLACK_PCT for at in range(0, self._cells, span)]
         return [
-            self._seconds(cell, max(0, lead - levels[cell // span]))
+            self.seconds(cell, max(0, lead - levels[cell // span]))
             for cell, lead in enumerate(leads)
         ]
 
@@ -123,10 +123,6 @@ class DriftRule(Rule):
 
     def _pct(self, charge_mas: int) -> float:
         return charge_mas / 36 / self._capacity_mah
-
-    def _seconds(self, cell: int, charge_pct: float) -> int:
-        bypass_ma = max(self.context.reading.cell_mv[cell], 1) / self.context.settings.bleed_ohm
-        return int(charge_pct * self._capacity_mah * 36 / bypass_ma)
 
     def _mark_ledger(self) -> None:
         ledger = self.context.ledger

@@ -5,7 +5,7 @@ from firmware.compat import Any, const, copy_ints, ints, ints_of, load, micropyt
 from firmware.method import Context, Method
 from firmware.sense.reading import CELLS_OK
 
-_RULES = {"drift": "DriftRule", "last_charge": "LastChargeRule"}
+_RULES = {"drift": "DriftRule", "last_charge": "LastChargeRule", "need": "NeedRule"}
 _REPLAN_MS = const(300_000)
 _LONGEST_MS = const(0x3000_0000)
 
@@ -96,9 +96,9 @@ class LearnedBypass(Method):
         self._asked_mask = 0
         if self._charging and (not charge.open or self._number != charge.number):
             self._close(charge.ended == "full")
-        if not charge.running or not reading.valid & CELLS_OK:
+        if not ((charge.running or self._rule.any_time) and reading.valid & CELLS_OK):
             return
-        if not self._charging:
+        if charge.running and not self._charging:
             self._open()
         if charge.stage == "bulk" and self._running_ms < _LONGEST_MS:
             self._running_ms += elapsed_ms
@@ -106,9 +106,12 @@ class LearnedBypass(Method):
         if self._replan_ms <= 0:
             self._replan_ms = _REPLAN_MS
             self._must_plan = self.context.wants_tending = True
-        self._ask()
+        if not self._rule.any_time:
+            self._hold_at_top()
+        self._asked_mask = self.early_mask | self.hold_mask
+        self.context.requests.bypass_mask |= self._asked_mask
 
-    def _ask(self) -> None:
+    def _hold_at_top(self) -> None:
         charge, requests = self.context.charge, self.context.requests
         # A cell that reaches its limit during early bypass goes straight to the hold.
         arrived = _at_limit(self.context.reading.steady_uv, self._limit_uv, self._cells)
@@ -122,8 +125,6 @@ class LearnedBypass(Method):
             if charge.source_spent:
                 self._arrived_mask = (1 << self._cells) - 1  # this is as far as they will get
             unlevel = self._choose_holds(charge.doubt_uv)
-        self._asked_mask = self.early_mask | self.hold_mask
-        requests.bypass_mask |= self._asked_mask
         if self.hold_mask and self._hold_permille < requests.bypass_permille:
             requests.bypass_permille = self._hold_permille
         if unlevel:
@@ -161,7 +162,8 @@ class LearnedBypass(Method):
             self._rule.learn(spent_s, list(self._end_uv), self._running_ms // 1000)
             self._spent_ms = ints(self._cells)
             context.wants_saving = True
-        if self._must_plan and self._charging and not context.charge.topped_ms:
+        early = self._charging and not context.charge.topped_ms
+        if self._must_plan and (early or self._rule.any_time):
             if self._asked_mask:
                 context.wants_saving = True  # or a power cut would have it all done twice
             self._plan()
@@ -169,6 +171,7 @@ class LearnedBypass(Method):
 
     def _plan(self) -> None:
         spent_s = [ms // 1000 for ms in self._spent_ms]
+        self._rule.watch()
         left_s = self._rule.plan(spent_s, self._start_soc_bp)
         self.early_mask = 0
         for cell, seconds in enumerate(left_s):
@@ -179,10 +182,10 @@ class LearnedBypass(Method):
 
     def phase(self, cell: int) -> str:
         """Of the cell at this index, from 0."""
-        if not self._charging:
-            return "idle"
         if self.early_mask >> cell & 1:
             return "early"
+        if not self._charging:
+            return "idle"
         return "hold" if self.hold_mask >> cell & 1 else "charge"
 
     def save(self) -> dict[str, Any]:

@@ -10,8 +10,13 @@ class Rule:
     `spent_s` is how long each bypass has really been on since the last finished charge.
     """
 
+    any_time = False  # it also bleeds between charges, and there is no hold
+
     def __init__(self, context: Context) -> None:
         self.context = context
+
+    def watch(self) -> None:
+        """Called before each plan that will be acted on."""
 
     def plan(self, spent_s: list[int], start_soc_bp: int) -> list[int]:
         """The early bypass that each cell still has ahead of it, in seconds."""
@@ -28,6 +33,12 @@ class Rule:
 
     def describe(self) -> dict[str, Any]:
         return {}
+
+    def seconds(self, cell: int, charge_pct: float) -> int:
+        """How long its bypass takes for that much, at its present voltage."""
+        settings = self.context.settings
+        bypass_ma = max(self.context.reading.cell_mv[cell], 1) / settings.bleed_ohm
+        return int(charge_pct * settings.capacity_mah * 36 / bypass_ma)
 
 
 def remaining_s(planned_s: list[int], spent_s: list[int]) -> list[int]:

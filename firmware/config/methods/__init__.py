@@ -1,8 +1,12 @@
 """Each method's own settings, apart from its code so that checking them imports no method."""
 
 from firmware.boards.board import Board
-from firmware.compat import Any, load
+from firmware.compat import Any, const, load
 from firmware.config.kinds import Kind
+from firmware.config.values import SettingError
+from firmware.registry import METHODS
+
+_HERE = const(("full", "target_soc", "inductive", "top_up", "learned_bypass", "triplet"))
 
 
 class MethodSettings:
@@ -18,8 +22,19 @@ class MethodSettings:
         return True
 
 
+def require_alone(settings: Any, key: str) -> None:
+    if getattr(settings, key) == "need" and len(settings.balance) > 1:
+        raise SettingError(
+            key, "need leaves cells uneven on purpose, which another balancer would undo; use one"
+        )
+
+
 def settings_of(method: str) -> MethodSettings:
-    return load("firmware.config.methods." + method, "SETTINGS")
+    """A method with no file here may have `SETTINGS` in its own, at some cost in memory."""
+    if method in _HERE:
+        return load("firmware.config.methods." + method, "SETTINGS")
+    module = next(module for name, module, _ in METHODS if name == method)
+    return getattr(__import__(module, None, None, ("SETTINGS",)), "SETTINGS", MethodSettings())
 
 
 def optional_of(settings: Any, methods: list[str]) -> dict[str, tuple[Kind, Any]]:

@@ -2,7 +2,7 @@
 
 from firmware.compat import Any
 from firmware.config.kinds import Choice, Kind
-from firmware.config.methods import MethodSettings
+from firmware.config.methods import MethodSettings, require_alone
 from firmware.config.values import SettingError
 
 
@@ -10,12 +10,13 @@ class Inductive(MethodSettings):
     def optional(self, settings: Any) -> dict[str, tuple[Kind, Any]]:
         has_pio = settings.hardware.chip == "rp2"
         return {
-            "inductive_rule": (Choice(("flow", "highest")), "flow"),
+            "inductive_rule": (Choice(("flow", "need", "highest")), "flow"),
             "inductive_topology": (Choice(("pair", "both_neighbours")), "pair"),
             "pulse_engine": (Choice(("pio", "viper")), "pio" if has_pio else "viper"),
         }
 
     def check(self, settings: Any) -> None:
+        require_alone(settings, "inductive_rule")
         board = settings.hardware
         if board.phase_pins is None:
             raise SettingError("balance", f"{board.name} has no inductors; use a 16-cell board")

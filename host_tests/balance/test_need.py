@@ -1,0 +1,129 @@
+"""Balancing by need, with resistors and with inductors, judged by the simulated cells."""
+
+import json
+from functools import cache
+
+import pytest
+
+from evencell.scenario import make_plan
+from evencell.sim.run import run_plan
+from firmware.bms import Bms
+from firmware.config.values import SettingError
+from firmware.store.records import Store
+from support import CHARGE, POWER_CYCLE, discharge, fault, on_micropython, pack, rest, simulate
+from test_control import LOCKED_RUN
+
+RULES = {
+    "resistors": {"learning": "need"},
+    "inductors": {"balance": ["inductive"], "inductive_rule": "need"},
+}
+each_rule = pytest.mark.parametrize("parts", RULES)
+SIZES_MAH = [3000, 2850, 3100, 2950]
+DAY = [CHARGE, rest(1), discharge(1000, 1.9), rest(4)]
+
+
+def run(parts, *steps, **changes):
+    result = simulate(*steps, board="pico-16s", pack=pack(**changes), settings=RULES[parts])
+    assert result["violations"] == []
+    return result["steps"]
+
+
+def total(steps, key):
+    return sum(step[key] for step in steps)
+
+
+def usable_share(step, sizes_mah=SIZES_MAH):
+    held_mah = [pct / 100 * mah for pct, mah in zip(step["soc_pct"], sizes_mah)]
+    room_mah = min(mah - held for mah, held in zip(sizes_mah, held_mah))
+    return (min(held_mah) + room_mah) / min(sizes_mah)
+
+
+@cache
+def uneven(parts, chemistry):
+    return run(
+        parts, *DAY * 5, chemistry=chemistry, capacity_mah=SIZES_MAH, soc_pct=[57, 50, 52, 53]
+    )
+
+
+@each_rule
+@pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
+def test_it_regains_the_capacity_and_burns_nothing_at_the_top(parts, chemistry):
+    steps = uneven(parts, chemistry)
+    assert usable_share(steps[0]) < 0.97
+    assert usable_share(steps[-1]) > 0.995
+    assert total(steps, "bypass_high_mah") == 0
+    assert {step["ended"] for step in steps[::4]} == {"full"}
+
+
+def test_inductors_lose_a_tenth_of_what_resistors_do():
+    lost_mwh = [total(uneven(parts, "nmc"), "loss_mwh") for parts in RULES]
+    assert 0 < lost_mwh[1] < lost_mwh[0] / 10
+
+
+@each_rule
+def test_a_pack_whose_smallest_cell_sets_both_ends_is_left_alone(parts):
+    steps = run(parts, *DAY * 3, capacity_mah=[3100, 2800, 3100, 3100])
+    assert max(steps[-4]["soc_pct"]) - min(steps[-4]["soc_pct"]) > 4
+    assert total(steps, "loss_mwh") == 0
+
+
+@each_rule
+def test_a_leak_is_made_up_in_a_pack_that_is_never_full(parts):
+    day = [CHARGE | {"hours": 1}, rest(2), discharge(900, 1), rest(20)]
+    steps = run(parts, *day * 4, leak_ma=[0, 1.5, 0, 0])
+    assert max(max(step["soc_pct"]) for step in steps) < 85
+    assert usable_share(steps[-1], [3000] * 4) > 0.995  # the leak alone took 4.8 %
+
+
+def test_a_pack_that_is_kept_full_is_balanced_there_after_three_days():
+    _, early, late = run("resistors", CHARGE, rest(70), rest(16), soc_pct=[80, 83, 80, 80])
+    assert early["loss_mwh"] == 0
+    assert usable_share(late, [3000] * 4) > 0.99
+
+
+@each_rule
+def test_the_others_do_not_follow_a_failed_cell(parts):
+    steps = run(parts, rest(1), fault("cell_short", cell=2), rest(20))
+    assert total(steps, "loss_mwh") == 0
+
+
+@each_rule
+def test_what_was_learned_outlasts_a_reboot_and_another_rule(parts, tmp_path):
+    def learned(**changes):
+        store = Store(str(tmp_path))
+        store.write("settings", plan["settings"] | changes)
+        bms = Bms(store)
+        bms.save()
+        assert bms.store_problem == ""
+        return list(bms.controller.methods.values())[-1]
+
+    tables = {"pack": pack(capacity_mah=SIZES_MAH), "settings": RULES[parts], "board": "pico-16s"}
+    plan = make_plan(tables | {"step": [*DAY, POWER_CYCLE, rest(1)]})
+    run_plan(plan, str(tmp_path))
+    assert "spare_pct" not in learned(learning="drift", inductive_rule="flow").describe()
+    method = learned()
+    true_pct = [(mah - min(SIZES_MAH)) / 29.75 for mah in SIZES_MAH]
+    assert method.describe()["spare_pct"] == pytest.approx(true_pct, abs=1.5)
+    method.forget()
+    assert method.describe()["spare_pct"] == [0] * 4
+
+
+@each_rule
+def test_it_runs_under_micropython_and_the_step_allocates_nothing(parts, tmp_path):
+    tables = {"pack": pack(soc_pct=[60, 62, 60, 60]), "settings": RULES[parts], "board": "pico-16s"}
+    plan = make_plan(tables | {"step": [rest(1), POWER_CYCLE, rest(3), CHARGE]})
+    _, result = json.loads(on_micropython(LOCKED_RUN, json.dumps(plan), tmp_path / "flash"))
+    assert result["faults"] == []
+    assert usable_share(result["steps"][-1], [3000] * 4) > 0.992
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"balance": ["learned_bypass", "triplet"], "learning": "need"},
+        {"balance": ["learned_bypass", "inductive"], "inductive_rule": "need"},
+    ],
+)
+def test_it_is_refused_beside_another_balancer(settings):
+    with pytest.raises(SettingError, match="need leaves cells uneven on purpose"):
+        make_plan({"pack": pack(), "settings": settings, "step": [CHARGE]})
