@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := 1.28.*
 
-.PHONY: setup setup-pybamm sim test lint deploy emulate campaign clean
+.PHONY: setup setup-pybamm sim test lint deploy emulate bench campaign clean
 
 setup: .venv/installed
 
@@ -36,6 +36,9 @@ deploy: setup
 
 emulate: setup
 	$(BIN)/evencell emulate $(if $(IMAGE),--image "$(IMAGE)") $(if $(SCENARIO),"$(SCENARIO)")
+
+bench: setup
+	$(BIN)/python benchmarks/balancing.py $(PACKS)
 
 campaign: setup
 	PYTHONPATH=host_tests $(BIN)/python host_tests/safety/campaign.py $(if $(RUNS),--runs $(RUNS))

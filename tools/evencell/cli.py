@@ -19,6 +19,7 @@ _COMMANDS = {
     "backup": "copy a board's settings, calibration and learned state to a file",
     "restore": "put a backup onto a board",
     "sim": "run a scenario: the firmware against a model pack",
+    "compare": "run a scenario under each method, and under the rules of other BMSs",
     "cell": "make a profile of your own cell from its test logs",
     "replay": "feed a log to the firmware's estimator and protection",
     "deploy": "compile the firmware and copy it to a board",

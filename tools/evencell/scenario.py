@@ -25,7 +25,7 @@ EXAMPLES = Path(__file__).with_name("examples")
 MAX_STEPS = 20_000
 MAX_HOURS = 200_000
 
-_TOP_KEYS = ("seed", "board", "pack", "hardware", "source", "settings", "step")
+_TOP_KEYS = ("seed", "board", "repeat", "pack", "hardware", "source", "settings", "step")
 _PACK_KEYS = (
     "chemistry", "cells", "capacity_mah", "soc_pct", "resistance_mohm", "leak_ma", "temperature_c",
     "profile",
@@ -36,7 +36,7 @@ _HARDWARE_KEYS = (
 )  # fmt: skip
 _SOURCE_KEYS = ("kind", "current_ma", "voltage_mv", "obeys_limit", "clouds_pct")
 _STEP_KEYS = {
-    "charge": ("hours",),
+    "charge": ("hours", "stay"),
     "discharge": ("current_ma", "hours"),
     "rest": ("hours",),
     "power_cycle": ("hours",),
@@ -126,7 +126,7 @@ def make_plan(document: dict[str, Any]) -> dict[str, Any]:
     top = Table("", document, _TOP_KEYS)
     pack = _pack(document)
     given = _given_settings(document, pack)
-    steps = _steps(document.get("step"), pack)
+    steps = _steps(document.get("step"), pack, top.take("repeat", Number(1, MAX_STEPS), 1))
     if "shunt_uohm" not in given:
         given["shunt_uohm"] = fitting_shunt_uohm(given)
     if "board" in top:
@@ -263,13 +263,13 @@ def fitting_board(given: dict[str, Any], steps: list[dict[str, Any]]) -> str:
     raise max(refusals, key=lambda refusal: refusal[0])[1]
 
 
-def _steps(tables: Any, pack: dict[str, Any]) -> list[dict[str, Any]]:
+def _steps(tables: Any, pack: dict[str, Any], repeat: int) -> list[dict[str, Any]]:
     if tables and not (isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
         raise SettingError("step", "start each step with a line [[step]], in double brackets")
     if not tables:
         raise SettingError("step", 'is missing; add a line [[step]] and under it do = "charge"')
-    if len(tables) > MAX_STEPS:
-        raise SettingError("step", f"there are {len(tables)}; split them into runs of {MAX_STEPS}")
+    if (count := len(tables) * repeat) > MAX_STEPS:
+        raise SettingError("step", f"there are {count}; split them into runs of {MAX_STEPS}")
     steps = []
     for number, values in enumerate(tables, 1):
         name = f"step[{number}]"
@@ -278,19 +278,21 @@ def _steps(tables: Any, pack: dict[str, Any]) -> list[dict[str, Any]]:
             table = Table(name, values, ("do", *_STEP_KEYS["swap"]))
             step["pack"] = _cells(table, pack, pack["capacity_mah"])
         steps.append(step)
-    if sum(step.get("hours", 0) for step in steps) > MAX_HOURS:
+    if sum(step.get("hours", 0) for step in steps) * repeat > MAX_HOURS:
         raise SettingError("step", f"the hours add up to over {MAX_HOURS:,}; shorten them")
-    return steps
+    return steps * repeat
 
 
 def make_step(name: str, values: Any, cells: int) -> dict[str, Any]:
-    every_key = ("do", "hours", "current_ma", "kind", "cell", "value", *_STEP_KEYS["swap"])
+    every_key = ("do", "hours", "stay", "current_ma", "kind", "cell", "value", *_STEP_KEYS["swap"])
     do = Table(name, values, every_key).take("do", Choice(tuple(_STEP_KEYS)))
     table = Table(name, values, ("do", *_STEP_KEYS[do]))
     step: dict[str, Any] = {"do": do}
     if "hours" in _STEP_KEYS[do]:
         default = {"charge": 48, "power_cycle": 0}.get(do, REQUIRED)
         step["hours"] = table.take("hours", _amount(0, MAX_HOURS), default)
+    if "stay" in table:
+        step["stay"] = table.take("stay", Flag())
     if do == "discharge":
         step["current_ma"] = table.take("current_ma", _amount(5, 10_000_000))
     if do == "fault":

@@ -1,11 +1,11 @@
 """`evencell replay`."""
 
 import argparse
-import os
 from pathlib import Path
 
 from evencell.errors import InputError
 from evencell.logs import add_log_arguments, read_log
+from evencell.outfile import check_writable, unwritable
 from evencell.printable import printable
 from evencell.progress import progress_bar
 from evencell.replay.feed import replay
@@ -37,10 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
     start_pct = _percent(arguments.start_soc)
     settings = settings_for(arguments.cell, arguments.settings)
     table: Path = arguments.out
-    inputs = [path for path in (arguments.log, arguments.cell, arguments.settings) if path]
-    _check_writable(table, inputs)
+    inputs = [arguments.log, arguments.cell, arguments.settings]
+    check_writable(table, inputs, "--out")
     picture = table.with_name(table.name + ".png")  # never the name of a profile's own picture
-    _check_writable(picture, inputs)
+    check_writable(picture, inputs, "--out")
     with progress_bar("Reading") as progress:
         log = read_log(arguments.log, arguments, progress)
     check_fits(arguments.log, log, settings)
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         write_table(table, log, result)
         draw(picture, arguments.log.name, log, settings, start_pct, result)
     except OSError as error:
-        raise _unwritable(Path(error.filename or table), error) from None
+        raise unwritable(Path(error.filename or table), error, "--out") from None
     _say(*summary(log, settings, start_pct, result), f"Wrote {table} and {picture}")
     return 0
 
@@ -69,21 +69,3 @@ def _percent(text: str) -> float:
     except ValueError:
         pass
     raise InputError(f"--start-soc: {text[:20]!r} is not from 0 to 100; give 50 if you do not know")
-
-
-def _check_writable(path: Path, inputs: list[Path]) -> None:
-    """Before the replay, so that a long one is not wasted."""
-    try:
-        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
-            raise InputError(f"{path}: is an input, and would be lost; give --out another name")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        is_new = not os.path.lexists(path)
-        path.open("a").close()
-        if is_new:
-            path.unlink()
-    except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({error.strerror}); give --out another name")

@@ -2,12 +2,12 @@
 
 import argparse
 import json
-import os
 import textwrap
 from pathlib import Path
 
 from evencell import runtimes
 from evencell.errors import InputError
+from evencell.outfile import check_writable
 from evencell.physics.plan import on_pybamm
 from evencell.printable import printable
 from evencell.progress import progress_bar
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plant == "pybamm":
         plan = on_pybamm(plan, arguments.runtime)
     if report:
-        _check_writable(report, find_scenario(arguments.scenario))
+        check_writable(report, [find_scenario(arguments.scenario)], "--report")
     with progress_bar("Simulating") as progress:
         result = runtimes.run(plan, arguments.runtime, progress)
     result |= {key: plan[key] for key in ("plant", "plant_note") if key in plan}
@@ -83,17 +83,3 @@ def _serve(arguments: argparse.Namespace) -> int:
     from evencell.served.command import serve  # the other runs need none of it
 
     return serve(arguments.scenario, speed)
-
-
-def _check_writable(report: Path, scenario: Path) -> None:
-    """Before the run, so that a long one is not wasted."""
-    try:
-        if report.exists() and report.samefile(scenario):
-            raise InputError(f"{report}: is the scenario itself; give the report another name")
-        report.parent.mkdir(parents=True, exist_ok=True)
-        is_new = not os.path.lexists(report)
-        report.open("a").close()
-        if is_new:
-            report.unlink()  # or an interrupted run would leave an empty page
-    except OSError as error:
-        raise InputError(f"{report}: cannot be written ({error.strerror}); pick another") from None

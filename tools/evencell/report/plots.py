@@ -13,44 +13,30 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from evencell.report import wording
+from evencell.report.style import BLUE, GREY, INK, ORANGE, STYLE
 from evencell.report.wording import Json
 
 _WIDTH_IN = 10
-_BLUE, _ORANGE, _GREY, _INK = "#2474b5", "#d9541e", "#d5dbe1", "#1d2730"
 _PHASES = {
-    "early": ("early bypass", _BLUE),
-    "charge": ("charge", _GREY),
-    "hold": ("hold", _ORANGE),
-}
-_STYLE: Any = {
-    "svg.fonttype": "none",
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#8a96a1",
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "grid.color": "#e8ecef",
-    "legend.frameon": False,
-    "lines.linewidth": 1.1,
+    "early": ("early bypass", BLUE),
+    "charge": ("charge", GREY),
+    "hold": ("hold", ORANGE),
 }
 
 
-@matplotlib.rc_context(_STYLE)
+@matplotlib.rc_context(STYLE)
 def voltages(points: list[Json]) -> Markup:
     figure = _figure(4.8)
     cells, current = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     times = _time_axis(current, points)
     _plot_cells(cells, times, [point["cell_mv"] for point in points], "Cell voltage, mV")
-    current.plot(times, [point["current_ma"] / 1000 for point in points], color=_INK)
+    current.plot(times, [point["current_ma"] / 1000 for point in points], color=INK)
     current.set_ylabel("Current, A")
     current.grid()
     return _svg(figure, "voltages")
 
 
-@matplotlib.rc_context(_STYLE)
+@matplotlib.rc_context(STYLE)
 def state_of_charge(points: list[Json]) -> Markup:
     figure = _figure(5.2)
     pack, lead = figure.subplots(2, sharex=True, height_ratios=(3, 2))
@@ -60,14 +46,14 @@ def state_of_charge(points: list[Json]) -> Markup:
     band = "truth, lowest to highest cell"
     pack.fill_between(times, lowest, list(map(max, socs)), color="#9cc4e4", lw=2, label=band)
     estimates = [point["estimated_soc_pct"] for point in points]
-    pack.plot(times, estimates, color=_INK, linestyle="--", label="the firmware's estimate")
+    pack.plot(times, estimates, color=INK, linestyle="--", label="the firmware's estimate")
     doubts = [point["estimated_doubt_pct"] for point in points]
     for sign, label in ((-1, "its doubt"), (1, None)):
         edge = [
             None if pct is None else max(0, min(pct + sign * doubt, 100))
             for pct, doubt in zip(estimates, doubts)
         ]
-        pack.plot(times, edge, color=_ORANGE, linewidth=0.7, label=label)
+        pack.plot(times, edge, color=ORANGE, linewidth=0.7, label=label)
     pack.set_ylabel("State of charge, %")
     pack.grid()
     pack.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
@@ -76,7 +62,7 @@ def state_of_charge(points: list[Json]) -> Markup:
     return _svg(figure, "soc")
 
 
-@matplotlib.rc_context(_STYLE)
+@matplotlib.rc_context(STYLE)
 def phases(charges: Sequence[Json], changes: list[list[Any]]) -> Markup:
     """`changes` are the trace's phases."""
     cells = len(charges[0]["soc_pct"])
@@ -126,7 +112,7 @@ def phase_spans_h(
     return spans
 
 
-@matplotlib.rc_context(_STYLE)
+@matplotlib.rc_context(STYLE)
 def waste(charges: list[Json]) -> Markup:
     figure = _figure(3)
     axes = figure.subplots()
@@ -134,7 +120,7 @@ def waste(charges: list[Json]) -> Markup:
     total = [sum(charge["bypass_mah"]) for charge in charges]
     numbers = [charge["number"] for charge in charges]
     # The lower bar hides its own share of the total.
-    for mah, label, colour in ((total, "below 90 % SoC", _BLUE), (high, "above 90 % SoC", _ORANGE)):
+    for mah, label, colour in ((total, "below 90 % SoC", BLUE), (high, "above 90 % SoC", ORANGE)):
         if len(charges) <= 60:
             axes.bar(numbers, mah, width=0.7, color=colour, label=label)
         else:
@@ -148,12 +134,12 @@ def waste(charges: list[Json]) -> Markup:
     return _svg(figure, "waste")
 
 
-@matplotlib.rc_context(_STYLE)
+@matplotlib.rc_context(STYLE)
 def endings(charges: list[Json], target_pct: int) -> Markup:
     figure = _figure(2.6)
     axes = figure.subplots()
-    axes.axhline(target_pct, color=_INK, linestyle="--", label="target")
-    for ended, colour in (("target", _BLUE), ("full", _ORANGE), ("", "grey")):
+    axes.axhline(target_pct, color=INK, linestyle="--", label="target")
+    for ended, colour in (("target", BLUE), ("full", ORANGE), ("", "grey")):
         chosen = [
             charge
             for charge in charges
@@ -171,12 +157,12 @@ def endings(charges: list[Json], target_pct: int) -> Markup:
     return _svg(figure, "endings")
 
 
-@matplotlib.rc_context(_STYLE)
+@matplotlib.rc_context(STYLE)
 def per_cell(values: list[float], label: str, name: str) -> Markup:
     figure = _figure(2.4)
     axes = figure.subplots()
     cells = range(1, len(values) + 1)
-    axes.bar(cells, values, width=0.7, color=[_BLUE if value > 0 else _ORANGE for value in values])
+    axes.bar(cells, values, width=0.7, color=[BLUE if value > 0 else ORANGE for value in values])
     axes.set(xlabel="Cell", ylabel=label, xticks=cells)
     axes.grid(axis="y")
     return _svg(figure, name)

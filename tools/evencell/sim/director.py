@@ -129,9 +129,10 @@ class Director:
 
         world.plugged_in = True
         world.top_up.order = []
+        leaves_at_s = world.time_s + step["hours"] * 3600
         if (yield from self._wait(step["hours"] * 3600, has_ended)):
             ended = self._controller.context.charge.ended
-            yield from self._wait(1)
+            yield from self._wait(leaves_at_s - world.time_s if step.get("stay") else 1)
         elif self._controller and self._controller.context.faults.allowed & CHARGE:
             ended = "unplugged"
         else:

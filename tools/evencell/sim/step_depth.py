@@ -32,16 +32,19 @@ class StepDepth:
 
     def run(self) -> None:
         hardware, director = self._hardware, self._director
-        bms = Bms(hardware.flash())
+        bms = self.boot()
         director.poll(bms.controller)
         while not director.done:
             if director.wants_power_cycle:
                 self._stay_unpowered()
-                bms = Bms(hardware.flash())
+                bms = self.boot()
             left_s = director.until_s - hardware.world.time_s
             self.step(bms.controller, self._pace.next_ms(bms.controller, director.events, left_s))
             bms.housekeep()
             director.poll(bms.controller)
+
+    def boot(self) -> Bms:
+        return Bms(self._hardware.flash())
 
     def step(self, controller: Controller, elapsed_ms: int) -> None:
         self.sense(controller, elapsed_ms)

@@ -1,0 +1,1 @@
+"""One pack under each of our methods and under the balancing rules of other open BMSs."""
