@@ -1,6 +1,7 @@
 """Three cells and two inductors in ngspice, switched by a captured waveform."""
 
 import io
+import os
 import shutil
 import subprocess
 import tempfile
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from evencell.mock.gates import closed
 
@@ -50,7 +52,8 @@ def _gate_source(name, routing, edges, off_lag_ns):
 
 def simulate(routing, edges, cell_v, henry, off_lag_ns=0):
     """`edges` are (ns, lines) over whole pulses, and end with the start of one more."""
-    assert shutil.which("ngspice"), "ngspice is not installed: apt-get install ngspice"
+    if not shutil.which("ngspice"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs ngspice on PATH")
     *edges, (end_ns, _) = edges
     netlist = ["inductive balancer"]
     for cell, volts in enumerate(cell_v):

@@ -8,17 +8,24 @@ from firmware.compat import Any
 _STEPS = 400  # of the lookup table, from empty to full
 
 
-class Cells:
+class CellString:
     """Each cell is a source `emf_v` behind `ohm`. Positive current charges."""
 
     def __init__(self, pack: dict[str, Any]) -> None:
-        self._data = data = cell_data(pack["chemistry"], pack.get("profile"))
         self.count = count = pack["cells"]
         self.soc = [pct / 100 for pct in pack["soc_pct"]]
         self.capacity_as = [mah * 3.6 for mah in pack["capacity_mah"]]
         self.leak_a = [ma / 1000 for ma in pack["leak_ma"]]
         self.shorted = [False] * count
         self.emf_v = [0.0] * count
+        self.ohm = [0.0] * count
+
+
+class Cells(CellString):
+    def __init__(self, pack: dict[str, Any]) -> None:
+        super().__init__(pack)
+        self._data = data = cell_data(pack["chemistry"], pack.get("profile"))
+        count = self.count
         self._ohm_at_25c = [mohm / 1000 for mohm in pack["resistance_mohm"]]
         self._celsius = 25.0
         self.ohm = list(self._ohm_at_25c)

@@ -4,6 +4,7 @@ from statistics import fmean
 from typing import Any
 
 from evencell.errors import InputError
+from evencell.model.cells import CellString
 from evencell.model.chemistries import CELL_DATA
 from evencell.physics.spme import spme_for
 
@@ -11,24 +12,16 @@ _NUDGE_C = 0.01
 _SOC_RANGE = (-0.01, 1.05)  # beyond it an electrode runs out of lithium, or of room for it
 
 
-class PybammCells:
-    """Each cell is a source `emf_v` behind `ohm`. Positive current charges."""
-
+class PybammCells(CellString):
     def __init__(self, pack: dict[str, Any]) -> None:
+        super().__init__(pack)
         self._spme = spme = spme_for(pack["chemistry"])
-        self.count = count = pack["cells"]
-        self.soc = [pct / 100 for pct in pack["soc_pct"]]
-        self.capacity_as = [mah * 3.6 for mah in pack["capacity_mah"]]
-        self.leak_a = [ma / 1000 for ma in pack["leak_ma"]]
-        self.shorted = [False] * count
-        self.emf_v = [0.0] * count
-        self.ohm = [0.0] * count
         usual_ohm = CELL_DATA[pack["chemistry"]].ohm_ah * 1000 / fmean(pack["capacity_mah"])
         self._added_ohm = [max(0.0, mohm / 1000 - usual_ohm) for mohm in pack["resistance_mohm"]]
         # Cells share one state object for as long as their histories are the same.
         rested = {soc: spme.rested(soc) for soc in set(self.soc)}
         self._states = [rested[soc] for soc in self.soc]
-        self._amps = [0.0] * count
+        self._amps = [0.0] * self.count
         self._celsius = pack["temperature_c"]
         self.advance(0, self._amps, self._celsius)
 

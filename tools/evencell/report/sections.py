@@ -85,8 +85,11 @@ def _top_up(plan: Json, result: Json) -> Section | None:
     )
 
 
-def _triplet(plan: Json, result: Json) -> Section | None:
-    if "triplet" not in Settings(plan["settings"]).balance:
+def _bled(plan: Json, result: Json) -> Section | None:
+    """For the methods that also bleed between charges."""
+    settings = Settings(plan["settings"])
+    by_need = "learned_bypass" in settings.balance and settings.learning == "need"
+    if not (by_need or "triplet" in settings.balance):
         return None
     note = (
         "What each resistor burned over the run. The lowest sound cell should have burned little."
@@ -155,7 +158,7 @@ SECTIONS: list[Callable[[Json, Json], Section | None]] = [
     _target,
     _transfers,
     _top_up,
-    _triplet,
+    _bled,
     _phases,
     _voltages,
     _state_of_charge,
