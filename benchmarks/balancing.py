@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -13,12 +13,15 @@ from standard_set import Json, scenarios
 from evencell.compare.contest import FIGURES, compare
 from evencell.compare.pool import Pool
 from evencell.compare.table import table_of
-from evencell.compare.verdict import high_losses, judge
+from evencell.compare.verdict import high_losses, judge, losses
 from evencell.progress import progress_bar
 from evencell.report.style import BLUE, INK, ORANGE, STYLE
 
 SEEDS = 3
 OUT = Path("build/bench")
+_JUDGED = (
+    "resistors", "bypass by need", "learned_bypass", "inductors", "inductive by need", "inductive",
+)  # fmt: skip
 
 
 def main(words: list[str]) -> int:
@@ -33,7 +36,7 @@ def main(words: list[str]) -> int:
     OUT.mkdir(parents=True, exist_ok=True)
     with Pool() as pool:
         if not pool.pypy:
-            console.print("With `pypy3` on PATH this would be about ten times as fast.")
+            console.print("With `pypy3` on PATH this would be several times as fast.")
         for name, document in chosen.items():
             with progress_bar(f"{len(results) + 1} of {len(chosen)}: {name}") as progress:
                 results[name] = result = _judged(name, compare(document, SEEDS, pool, progress))
@@ -72,6 +75,8 @@ def _summarize(console: Console, results: dict[str, Json]) -> int:
         means.append(mean | {"name": label, "peer": peer})
     console.print(f"The mean of {len(results)} simulated packs, {SEEDS} seeds each", style="bold")
     console.print(table_of(means, {means[0]["name"], means[1]["name"], "best peer"}))
+    for which in _JUDGED:
+        console.print(_against_peer(which, results), soft_wrap=True)
     lost = {name: result["losses"] for name, result in results.items() if result["losses"]}
     console.print(f"Every target is met on {len(results) - len(lost)} of {len(results)} packs.")
     for name, lines in lost.items():
@@ -87,6 +92,17 @@ def _summarize(console: Console, results: dict[str, Json]) -> int:
     return int(bool(unsafe))
 
 
+def _against_peer(which: str, results: dict[str, Json]) -> str:
+    pairs = [(_row(result, which), _row(result, "best peer")) for result in results.values()]
+    energy = median(ours["loss_mwh"] / max(peer["loss_mwh"], 0.001) for ours, peer in pairs)
+    capacity = median(ours["usable_mah"] / peer["usable_mah"] - 1 for ours, peer in pairs)
+    wins = sum(not losses(ours, peer) for ours, peer in pairs)
+    return (
+        f"{which}: the median pack has {energy:.0%} of the best peer's loss and {capacity:+.2%} "
+        f"of capacity; no loss on {wins}"
+    )
+
+
 @matplotlib.rc_context(STYLE)
 def _draw(results: dict[str, Json], path: Path) -> None:
     figure = Figure(figsize=(9, 1.5 + 0.19 * len(results)), layout="constrained")
@@ -98,10 +114,11 @@ def _draw(results: dict[str, Json], path: Path) -> None:
         ("inductors", "evencell, inductive", INK, "x"),
     ):
         rows = [_row(result, which) for result in results.values()]
-        energy.scatter([row["loss_mwh"] for row in rows], places, 22, colour, marker, label=label)
+        look: Json = {"s": 22, "color": colour, "marker": marker}
+        energy.scatter([row["loss_mwh"] for row in rows], places, label=label, **look)
         if which != "best peer":
             pct = [100 * (a["usable_mah"] / b["usable_mah"] - 1) for a, b in zip(rows, peers)]
-            capacity.scatter(pct, places, 22, colour, marker)
+            capacity.scatter(pct, places, **look)
     energy.set(xscale="log", title="Energy lost to balancing, mWh", ylim=(len(results) - 0.4, -0.6))
     energy.set_yticks(places, list(results), fontsize=8)
     capacity.set(title="Usable capacity against that peer's, %")

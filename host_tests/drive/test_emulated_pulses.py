@@ -24,19 +24,19 @@ class Troubled(App):
         if not self.bms:  # only once, as it is slow to emulate
             return super()._start()
         controller = self.bms.controller
-        self._switchboard = Switchboard(self.bms.settings, controller.outputs, controller.reading)
+        self.switchboard = Switchboard(self.bms.settings, controller.outputs, controller.reading)
         self.problem = ""
 
     async def _chores(self):
         controller, applied = self.bms.controller, asyncio.Event()
-        apply = self._switchboard.apply
+        apply = self.switchboard.apply
         def announced():
             if controller.outputs.transfer_mask:
                 print("ready")
                 time.sleep_ms(3)
                 applied.set()
             apply()
-        self._switchboard.apply = announced
+        self.switchboard.apply = announced
         await applied.wait()
         time.sleep_us(300)
         self.trouble()

@@ -4,8 +4,8 @@ from evencell.compare.entrants import Json
 
 TIE = 0.001  # of usable capacity: within this, losing less energy is better
 AS_MUCH = 0.005  # of usable capacity: a method this close counts as giving as much
-HIGH_SHARE = 1 / 5
-INDUCTIVE_SHARE = 1 / 10
+_HIGH_SHARE = 1 / 5
+_LOSS_SHARES = {"resistors": 1, "inductors": 1 / 10}  # of the best peer's
 
 
 def best(rows: list[Json]) -> Json:
@@ -32,18 +32,13 @@ def judge(rows: list[Json]) -> Json:
         for parts in ("resistors", "inductors", "chargers")
         if (fitting := [row for row in ours if row["parts"] == parts])
     }
-    losses = {
-        parts: _losses(chosen[parts], peer, share)
-        for parts, share in (("resistors", 1), ("inductors", INDUCTIVE_SHARE))
-        if parts in chosen
-    }
     most_mah = max(row["usable_mah"] for row in rows)
     unbalanced_mah = max((r["usable_mah"] for r in ours if r["name"] == "no balancer"), default=0)
     return {
         "best_peer": peer["name"],
         "use": {parts: row["name"] for parts, row in chosen.items()},
         "needs_balancer": unbalanced_mah < most_mah * (1 - AS_MUCH),
-        "losses": [line for lines in losses.values() for line in lines],
+        "losses": [line for row in chosen.values() for line in losses(row, peer)],
     }
 
 
@@ -51,7 +46,7 @@ def high_losses(row: Json, rows: list[Json]) -> list[str]:
     """Against the peer that burns least over 90 %, of those that burn there at all."""
     there = [one for one in rows if one["peer"] and one["burned_high_mah"]]
     least = min(there, key=lambda one: one["burned_high_mah"], default=None)
-    if least is None or row["burned_high_mah"] <= least["burned_high_mah"] * HIGH_SHARE:
+    if least is None or row["burned_high_mah"] <= least["burned_high_mah"] * _HIGH_SHARE:
         return []
     return [
         f"{row['name']} burns {row['burned_high_mah']:,.0f} mAh over 90 %, more than a fifth of "
@@ -59,8 +54,10 @@ def high_losses(row: Json, rows: list[Json]) -> list[str]:
     ]
 
 
-def _losses(row: Json, peer: Json, share: float) -> list[str]:
-    lines = []
+def losses(row: Json, peer: Json) -> list[str]:
+    if row["parts"] not in _LOSS_SHARES:
+        return []  # no peer has anything like it
+    share, lines = _LOSS_SHARES[row["parts"]], []
     if row["usable_mah"] < peer["usable_mah"] * (1 - AS_MUCH):
         short_pct = 100 * (1 - row["usable_mah"] / peer["usable_mah"])
         lines.append(f"{row['name']} gives {short_pct:.2f} % less capacity than {peer['name']}")
