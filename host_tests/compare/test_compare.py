@@ -14,7 +14,7 @@ from evencell.compare.table import print_comparison
 from evencell.compare.trial import run_trial
 from evencell.compare.verdict import best, high_losses, judge
 from evencell.scenario import make_plan
-from support import CHARGE, POWER_CYCLE, discharge, pack, rest, simulate
+from support import CHARGE, POWER_CYCLE, discharge, fault, pack, rest, simulate
 
 SCENARIO = """
 board = "pico-16s"
@@ -67,6 +67,7 @@ def test_the_table_fits_a_terminal_and_gives_settings_to_copy(compared, capsys):
     assert "[red]pack" in text and "\x1b" not in text
     assert re.search(r'With inductors, use inductive.*:\n +balance = \["inductive"]', text)
     assert "LOSS: it burns more" in text
+    assert "too short to learn from" in text
 
 
 def test_a_trial_measures_what_the_simulator_reports():
@@ -85,6 +86,11 @@ def test_a_trial_measures_what_the_simulator_reports():
     assert figures["power_switchings"] == sum(result["switchings"].values())
     assert figures["balance_switchings"] >= 6
     assert 12 < figures["near_top_h"] < 12.2 + charge["hours"]
+
+
+def test_a_pack_with_a_dead_cell_has_no_capacity_to_win():
+    plan = make_plan({"pack": pack(), "step": [fault("cell_short", cell=2), rest(1)]})
+    assert run_trial(plan, "", {})["usable_mah"] == 0
 
 
 @pytest.mark.parametrize("pypy", [shutil.which("pypy3"), shutil.which("false")])

@@ -42,6 +42,7 @@ def compare(document: Json, seeds: int, pool: Pool, progress: Callable[[float], 
     return {
         "board": bare["settings"]["board"],
         "seeds": seeds,
+        "days": round(runs[0]["days"], 2),
         "rows": [
             _row(one, runs[at * seeds : (at + 1) * seeds]) for at, (one, _) in enumerate(finalists)
         ],

@@ -20,14 +20,18 @@ class Entrant:
 
 
 _PARTS = {"inductive": "inductors", "top_up": "chargers"}
-# Beside a method's defaults: a name, and the settings of its own that make it.
+# A name, and the settings that make it whatever the scenario says.
 _VARIANTS = {
     "learned_bypass": {
+        "learned_bypass": {"learning": "drift"},
         "bypass by need": {"learning": "need"},
         "bypass by last charge": {"learning": "last_charge"},
         "bypass, no learning": {"learning": "off"},
     },
-    "inductive": {"inductive by need": {"inductive_rule": "need"}},
+    "inductive": {
+        "inductive": {"inductive_rule": "flow"},
+        "inductive by need": {"inductive_rule": "need"},
+    },
 }
 _SLACKS = [{"need_slack_pct": pct} for pct in (0.1, 0.15, 0.3, 0.45, 0.6)]
 
@@ -36,7 +40,7 @@ def ours() -> list[list[Entrant]]:
     """For each method and variant its defaults, and then what tuning may choose instead."""
     rules = [[Entrant("no balancer", "nothing", {"balance": []})]]
     for method in BALANCE_NAMES:
-        for name, own in ({method: {}} | _VARIANTS.get(method, {})).items():
+        for name, own in _VARIANTS.get(method, {method: {}}).items():
             parts, settings = _PARTS.get(method, "resistors"), {"balance": [method]} | own
             tunings = [{}, *_SLACKS] if "need" in own.values() else [{}]
             rules.append([Entrant(name, parts, settings | more) for more in tunings])

@@ -15,6 +15,7 @@ _HEADINGS = (
     "Usable\nmAh", "At hand\nmAh", "Lost\nmWh", ">90 %\nmAh", "At top\nh", "Charge\nh",
     "Switch\nops",
 )  # fmt: skip
+_TELLING_DAYS = 6
 _LEGEND = (
     "Usable: from the first cell empty to the first cell full. At hand: what the pack holds when "
     "a load starts. Both are means over the later half of the run. Lost: to balancing. >90 %: "
@@ -86,6 +87,8 @@ def _advice(result: Json) -> list[str]:
     lines = []
     for parts, name in result["use"].items():
         lines += [f"With {parts}, use {name}:", *("    " + line for line in _written(rows[name]))]
+    if result["days"] < _TELLING_DAYS:
+        lines.append("This scenario is too short to learn from; `repeat` it for a week or more.")
     if not result["needs_balancer"]:
         lines.append("Over this scenario, the pack gives about as much with no balancer.")
     return [*lines, f"The best peer is {result['best_peer']}."]

@@ -86,6 +86,8 @@ class _Watched(StepDepth):
     def _room_mah(self) -> tuple[float, float]:
         """Down to where the first cell is empty, and up to where the first is full."""
         cells = self._world.cells
+        if any(cells.shorted):
+            return 0, 0  # or draining the sound cells would look like making room
         return (
             max(0, min(soc * size for soc, size in zip(cells.soc, cells.capacity_as))) / 3.6,
             max(0, min((1 - soc) * size for soc, size in zip(cells.soc, cells.capacity_as))) / 3.6,
@@ -95,6 +97,7 @@ class _Watched(StepDepth):
         world = self._world
         charge_s = _mean(self._charges_s)
         return {
+            "days": world.time_s / 86_400,
             "usable_mah": _mean(_later_half(self._usable_mah)) or sum(self._room_mah()),
             "at_hand_mah": _mean(_later_half(self._at_hand_mah)),
             "loss_mwh": world.loss_j / 3.6,
