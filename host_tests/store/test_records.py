@@ -2,6 +2,7 @@ import pytest
 
 from firmware.bms import Bms
 from firmware.store import records
+from firmware.store.decoding import decode
 from firmware.store.records import NewerFormatError, Store, StoreError
 
 SETTINGS = {"board": "pico-4s", "chemistry": "nmc", "cells": 4, "capacity_mah": 3000}
@@ -35,7 +36,7 @@ def test_no_cut_or_flipped_bit_yields_other_data():
         flipped = [good[:at] + bytes([good[at] ^ 1 << bit]) + good[at + 1 :] for bit in range(8)]
         for content in [good[:at], *flipped]:
             try:
-                decoded = records.decode("state", content)
+                decoded = decode("state", content)
             except StoreError:
                 continue
             assert decoded == data and at < good.index(b"\n")

@@ -1,5 +1,6 @@
 """evencell installed outside the checkout. Its dependencies are borrowed from this environment."""
 
+import ast
 import importlib.util
 import json
 import os
@@ -86,6 +87,7 @@ def test_an_installed_copy_simulates_and_has_the_firmware(
     firmware, files = json.loads(run(programs / "python", "-c", BUILD, cwd=tmp_path))
     assert Path(firmware).is_relative_to(tmp_path)
     modules = [path for name in ("firmware", "lib") for path in (source / name).rglob("*.py")]
+    modules = [path for path in modules if len(ast.parse(path.read_text()).body) > 1]  # has code
     compiled = [path.relative_to(source).with_suffix(".mpy").as_posix() for path in modules]
     assert files == sorted([*compiled, "boot.py", "main.py"])
 

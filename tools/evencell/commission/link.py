@@ -10,6 +10,7 @@ from evencell.errors import InputError
 from firmware.control import PERIOD_MS
 
 OFFSET_COUNTS = 15  # what an uncalibrated sensor may read with no current
+_STARTED_S = 3  # protection allows nothing while a fault found at boot is being debounced
 _TICKS_PERIOD = 2**30
 _COUNT_UV = 806  # of either converter
 _CURRENT_GAIN = 20
@@ -33,8 +34,8 @@ class Link:
             raise InputError(f"the board's outputs are off: {status['problem']}")
         if status.get("pack_present") is False:
             raise InputError("the station has no pack; plug one in")
-        if status["uptime_s"] < 1:
-            self.wait(1)  # protection allows nothing until it has had a look
+        if status["uptime_s"] < _STARTED_S and not status["discharge_switch"]:
+            self.wait(_STARTED_S - status["uptime_s"])
         reply = self.need("get " + _KEYS)
         if "message" in reply or "problem" in reply:
             raise InputError("the board's saved settings are not yet in use; restart it")
