@@ -3,14 +3,14 @@
 import json
 import sys
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
 
 import matplotlib
 from matplotlib.figure import Figure
 from rich.console import Console
 from standard_set import Json, scenarios
 
-from evencell.compare.contest import FIGURES, compare
+from evencell.compare.contest import compare, mean_figures
 from evencell.compare.pool import Pool
 from evencell.compare.table import table_of
 from evencell.compare.verdict import high_losses, judge, losses
@@ -66,11 +66,7 @@ def _summarize(console: Console, results: dict[str, Json]) -> int:
     names = {row["name"]: row["peer"] for row in every}
     means = []
     for which, peer in {"resistors": False, "inductors": False, **names, "best peer": True}.items():
-        rows = [_row(result, which) for result in results.values()]
-        mean = {
-            key: fmean(values) if (values := [r[key] for r in rows if r[key] is not None]) else None
-            for key in FIGURES
-        }
+        mean = mean_figures([_row(result, which) for result in results.values()])
         label = f"our best with {which}" if which in ("resistors", "inductors") else which
         means.append(mean | {"name": label, "peer": peer})
     console.print(f"The mean of {len(results)} simulated packs, {SEEDS} seeds each", style="bold")

@@ -50,6 +50,12 @@ def compare(document: Json, seeds: int, pool: Pool, progress: Callable[[float], 
     }
 
 
+def mean_figures(runs: list[Json]) -> Json:
+    """Each figure's mean over the runs that have it, or None if none has."""
+    known = {key: [run[key] for run in runs if run[key] is not None] for key in FIGURES}
+    return {key: fmean(values) if values else None for key, values in known.items()}
+
+
 def _finalists(rules: list[list[Entry]], first_runs: Iterator[Json]) -> list[Entry]:
     """Each rule at its defaults and, if it has settings to try, at the best of them."""
     scored = [[next(first_runs) | {"entry": one} for one in tunings] for tunings in rules]
@@ -101,9 +107,8 @@ def _row(entrant: Entrant, runs: list[Json]) -> Json:
         "parts": entrant.parts,
         "settings": entrant.options or entrant.settings,
     }
-    for key in FIGURES:
-        values = [run[key] for run in runs if run[key] is not None]
-        row[key] = round(fmean(values), 3) if values else None
+    for key, mean in mean_figures(runs).items():
+        row[key] = None if mean is None else round(mean, 3)
     for key in ("usable_mah", "loss_mwh"):
         row[key + "_range"] = [round(end(run[key] for run in runs), 3) for end in (min, max)]
     for key in ("faults", "violations"):

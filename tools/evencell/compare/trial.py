@@ -53,7 +53,7 @@ class _Watched(StepDepth):
         self._charges_s: list[float] = []
         self._open_s = 0.0
         self._closed = (0, 0, 0)
-        self._closings = 0
+        self._balance_switchings = 0
 
     def boot(self) -> Bms:
         bms = super().boot() if self._reboots else Bms(_Unread(self._hardware.flash_folder))
@@ -74,7 +74,8 @@ class _Watched(StepDepth):
         outputs, charge = controller.outputs, controller.context.charge
         closed = (outputs.bypass_mask, outputs.transfer_mask, outputs.top_up_mask)
         if closed != self._closed:
-            self._closings += sum(bin(a ^ b).count("1") for a, b in zip(closed, self._closed))
+            changed = (now ^ before for now, before in zip(closed, self._closed))
+            self._balance_switchings += sum(bin(mask).count("1") for mask in changed)
             self._closed = closed
         if charge.open:
             self._open_s += seconds
@@ -105,7 +106,7 @@ class _Watched(StepDepth):
             "near_top_h": self._near_top_s / world.cells.count / 3600,
             "charge_h": charge_s and charge_s / 3600,
             "power_switchings": sum(world.switchings.values()),
-            "balance_switchings": self._closings,
+            "balance_switchings": self._balance_switchings,
             "faults": sorted({fault["name"] for fault in result["faults"]}),
             "violations": sorted({violation["name"] for violation in result["violations"]}),
         }
